@@ -1,0 +1,38 @@
+"""A group of ranks, and the gid network that it simulates."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .group import CollectiveError
+from .model.builtin import ExpSyn, IClamp, SpikeDetector, hh, pas
+from .model.cell import Cell, Section
+from .model.mechanism import ModelError
+from .results import Spikes, Trace
+
+if TYPE_CHECKING:
+    from .network import Network
+
+__all__ = [
+    "Cell",
+    "CollectiveError",
+    "ExpSyn",
+    "IClamp",
+    "ModelError",
+    "Network",
+    "Section",
+    "SpikeDetector",
+    "Spikes",
+    "Trace",
+    "hh",
+    "pas",
+]
+
+_NEED_NUMBA = {"Network": ".network"}  # imported on first use, so that `import bbs` stays light
+
+
+def __getattr__(name: str) -> Any:
+    if name in _NEED_NUMBA:
+        return getattr(import_module(_NEED_NUMBA[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,77 @@
+"""The folder of compiled code: one for each processor type, outside the install, filled by one process."""
+
+from __future__ import annotations
+
+import atexit
+import fcntl
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from .. import interruption
+
+
+def processor() -> tuple[str, str]:
+    """The name and the features of the processor that code is made for. numba's own settings apply."""
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        features = "" if name else llvm.get_host_cpu_features().flatten()
+    return name or llvm.get_host_cpu_name(), features
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+@cache
+def folder() -> Path:
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    name = digest(processor(), llvm.get_process_triple(), llvmlite.__version__, sys.version, sources)
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    path = Path(os.environ.get("BBSFARM_CACHE") or Path(home, "bbsfarm"), name)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError as error:
+        print(f"bbsfarm: compiled code cannot be kept ({error}); set BBSFARM_CACHE", file=sys.stderr)
+        path = Path(tempfile.mkdtemp(prefix="bbsfarm-"))
+        atexit.register(shutil.rmtree, path, ignore_errors=True)
+    return path
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Ranks that start together wait here for the first one, and then find its work done."""
+    with interruption.postponed(), open(folder() / "lock", "a") as lock:
+        with suppress(OSError):  # on a file system without locks, each rank compiles for itself
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def stored(name: str, make: Callable[[], bytes]) -> bytes:
+    """The bytes kept under this name, made first if they are missing or damaged."""
+    path = folder() / name
+    if (content := _read(path)) is None:
+        with compiling():
+            if (content := _read(path)) is None:
+                content = make()
+                with suppress(OSError):  # a full disk costs time, nothing else
+                    path.write_bytes(hashlib.sha256(content).digest() + content)
+    return content
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        whole = path.read_bytes()
+    except OSError:
+        return None
+    return whole[32:] if hashlib.sha256(whole[32:]).digest() == whole[:32] else None

@@ -1,0 +1,116 @@
+"""The routines of one mechanism."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+from ..model.expression import (
+    Expr,
+    Value,
+    is_fixed,
+    is_number,
+    linear_form,
+    log,
+    rewrite,
+    slope,
+    variable,
+    walk,
+    where,
+)
+from ..model.mechanism import ION_CHARGES, ION_CURRENTS, Channel, Mechanism
+from ..model.tracing import CELSIUS, Assignments, V, equations_of
+from .routine import LANES, Routine
+
+# Names with a space belong to the kernel, so that no user's name can clash with them.
+_WAS_ABOVE = variable("was above")
+FIRED = "has fired"
+
+
+class MechanismCode:
+    """A routine is None where the mechanism has nothing to do in that phase."""
+
+    def __init__(self, kind: type[Mechanism], tables: bool) -> None:
+        equations = equations_of(kind, tables)
+        self._hoisted: dict[int, tuple[str, Expr]] = {}
+        prepare: Assignments = {}
+
+        # A channel's mA/cm² become nA. A linear current of fixed parameters joins the cable's own leak.
+        scale = variable("area", True) * 0.01 if issubclass(kind, Channel) else 1.0
+        form = linear_form(equations.current, V)
+        matrix: Assignments = {}
+        if form and all(map(is_fixed, form)):
+            if not is_number(equations.current, 0):
+                prepare["node leak"] = variable("node leak") + scale * form[0]
+                prepare["node drive"] = variable("node drive") - scale * form[1]
+        else:
+            conductance = slope(equations.current, V, 0.001)
+            matrix["rhs out"] = variable("rhs in") - scale * equations.current
+            if not is_number(conductance, 0):
+                matrix["diagonal out"] = variable("diagonal in") + scale * conductance
+
+        self.observables = [name for name in equations.observed if name not in ION_CURRENTS]
+        self.ion_currents = {name for name in equations.observed if name in ION_CURRENTS}
+        # A point's ion current, in nA, is added to the density of its segment.
+        density = 1.0 if issubclass(kind, Channel) else 100 / variable("area", True)
+        observed = {
+            name: variable(name) + density * value if name in ION_CURRENTS else value
+            for name, value in equations.observed.items()
+        }
+
+        initial = dict(equations.initial)
+        self.detect = None
+        if equations.fires is not None:
+            fired = where(_WAS_ABOVE, 0.0, equations.fires)
+            stores = {name: where(fired, value, variable(name)) for name, value in equations.reset.items()}
+            after_reset = rewrite(
+                equations.fires, lambda n: stores.get(n.label) if n.op == "variable" else None
+            )
+            self.detect = Routine(stores | {FIRED: fired, _WAS_ABOVE.label: after_reset}, signal=fired)
+            initial[_WAS_ABOVE.label] = 0.0
+
+        self.initial = Routine(initial) if initial else None
+        self.initial_one = Routine(initial, lanes=1)
+        self.before_step = self._routine(equations.before_step)
+        self.current = self._routine(matrix)
+        self.advance = self._routine(equations.advance)
+        self.observe = Routine(observed) if observed else None
+        self.on_event, self.on_wake = (
+            None if stores is None else Routine(self._hoist(stores), lanes=1)
+            for stores in (equations.on_event, equations.on_wake)
+        )
+        prepare |= dict(self._hoisted.values())
+        self.prepare = Routine(prepare) if prepare else None
+        used = (self.initial, self.before_step, self.current, self.advance, self.detect, self.on_event)
+        self.reads = {name for routine in used if routine for name in routine.reads}
+        self.reads |= {node.label for node in walk([equations.current]) if node.op == "variable"}
+
+    def _routine(self, stores: Assignments) -> Routine | None:
+        return Routine(self._hoist(stores), lanes=LANES) if stores else None
+
+    def _hoist(self, stores: Assignments) -> Assignments:
+        """Moves what depends on parameters alone out of the time step, into `prepare`."""
+
+        def hoist(node: Expr) -> Value | None:
+            if not node.fixed:
+                return None
+            if not node.args:
+                return node
+            name, _ = self._hoisted.setdefault(node.serial, (f"fixed {len(self._hoisted)}", node))
+            return variable(name, fixed=True)
+
+        return {name: rewrite(value, hoist) for name, value in stores.items()}
+
+
+@lru_cache(maxsize=256)
+def code_of(kind: type[Mechanism], tables: bool) -> MechanismCode:
+    return MechanismCode(kind, tables)
+
+
+def _nernst(ion: str) -> Routine:
+    millivolts_per_kelvin = 1000 * 8.31446261815324 / 96485.33212331001 / ION_CHARGES[ion]
+    ratio = variable(f"{ion}o") / variable(f"{ion}i")
+    return Routine({f"e{ion}": millivolts_per_kelvin * (CELSIUS + 273.15) * log(ratio)})
+
+
+NERNST = {ion: _nernst(ion) for ion in ION_CHARGES}
+CLEAR = {name: Routine({name: 0.0}) for name in ION_CURRENTS}

@@ -1,0 +1,61 @@
+"""What compiled code needs beyond numba's own: raw addresses, calls to routines, and our cache folder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from . import cache
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """An entry point from Python: kept on disk, and free of the GIL."""
+    users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(cache.folder())  # type: ignore[attr-defined]
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+
+
+inner: Any = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def _pointer_to(element: Any) -> Any:
+    pointer = types.CPointer(element)
+
+    def typed(typing_context: Any, address: Any) -> Any:
+        return pointer(types.int64), lambda context, code, _, args: code.inttoptr(
+            args[0], context.get_value_type(pointer)
+        )
+
+    return intrinsic(typed)
+
+
+doubles, integers = _pointer_to(types.float64), _pointer_to(types.int64)
+
+
+@intrinsic
+def _call(
+    typing_context: Any,
+    routine: Any,
+    memory: Any,
+    offsets: Any,
+    places: Any,
+    tiles: Any,
+    stride: Any,
+    context: Any,
+) -> Any:
+    def emit(_: Any, code: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 6)
+        return code.call(code.inttoptr(args[0], kind.as_pointer()), args[1:])
+
+    return types.int64(*[types.int64] * 7), emit
+
+
+call_routine: Any = _call

@@ -1,0 +1,80 @@
+"""A routine is a set of assignments, compiled to a loop over places and tiles of cells.
+
+A tile holds `LANES` cells, variable by variable: memory[tile, row, lane]. A routine's machine code is
+
+    int64 f(double *memory, int64 *offsets, int64 places, int64 tiles, int64 stride, double *context)
+
+`offsets` gives, for each place in the cell (a segment, a synapse), the row of each of `Routine.variables`.
+So one routine serves every shape of cell. It returns whether its `signal` held in any lane.
+"""
+
+from __future__ import annotations
+
+from functools import cache, cached_property
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from ..model.expression import Expr, Value, walk
+from . import cache as disk
+
+LANES = 8
+
+
+class Routine:
+    """All right-hand sides are computed before anything is stored. With `lanes=1` it serves one cell."""
+
+    def __init__(self, stores: dict[str, Value], signal: Value | None = None, lanes: int = LANES) -> None:
+        self.stores, self.signal, self.lanes = stores, signal, lanes
+        self.nodes = list(walk([*stores.values(), *([] if signal is None else [signal])]))
+        self.reads = [node.label for node in self.nodes if node.op == "variable"]
+        self.variables = list(dict.fromkeys([*self.reads, *stores]))
+
+    @cached_property
+    def address(self) -> int:
+        position = {node.serial: index for index, node in enumerate(self.nodes)}
+
+        def name(value: Any) -> str:
+            return f"#{position[value.serial]}" if isinstance(value, Expr) else repr(value)
+
+        listing = [(node.op, node.label, *map(name, node.args)) for node in self.nodes]
+        stores = [(target, name(value)) for target, value in self.stores.items()]
+        return _load("routine_" + disk.digest(listing, stores, name(self.signal), self.lanes), self)
+
+    def assembly(self) -> str:
+        return _machine().emit_assembly(self._module("routine"))
+
+    def _module(self, symbol: str) -> Any:
+        from .codegen import module_of  # a script that finds all its code in the cache never needs this
+
+        module = llvm.parse_assembly(str(module_of(self, symbol)))
+        module.triple, module.data_layout = llvm.get_process_triple(), str(_machine().target_data)
+        return module
+
+
+def _new_machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features = disk.processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu=name, features=features, opt=3, codemodel="jitdefault", jit=True)
+
+
+_machine = cache(_new_machine)
+
+
+@cache
+def _engine() -> Any:
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_machine())
+
+
+_loaded: dict[str, int] = {}
+
+
+def _load(symbol: str, routine: Routine) -> int:
+    if symbol not in _loaded:
+        code = disk.stored(symbol, lambda: _machine().emit_object(routine._module(symbol)))
+        _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
+        _engine().finalize_object()
+        _loaded[symbol] = _engine().get_function_address(symbol)
+    return _loaded[symbol]

@@ -1,0 +1,1 @@
+"""What a model is: equations, mechanisms and cell types. Nothing here compiles or runs."""

@@ -1,0 +1,169 @@
+"""Cell types: sections, their mechanisms and the point processes on them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral, Real
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .mechanism import Channel, Mechanism, ModelError, Point, PointProcess, finite_numbers
+
+GEOMETRY = ("L", "diam", "Ra", "cm")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """An unbranched cable in µm, Ω·cm and µF/cm². `diam` and `cm` may have one value for each segment.
+
+    Its `end` (0 or 1) joins `parent`, a section's name and a position on it.
+    """
+
+    L: float = 100.0
+    diam: float | Sequence[float] = 500.0
+    nseg: int = 1
+    Ra: float = 35.4
+    cm: float | Sequence[float] = 1.0
+    mechanisms: Sequence[Channel] = ()
+    parent: tuple[str, float] | None = None
+    end: int = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.nseg, Integral) or self.nseg < 1:
+            raise ModelError(f"nseg must be a whole number from 1 up, not {self.nseg!r}")
+        if self.end not in (0, 1):
+            raise ModelError(f"a section joins its parent at end 0 or 1, not {self.end!r}")
+        if self.parent is not None and (isinstance(self.parent, str) or len(self.parent) != 2):
+            raise ModelError(f"parent is a name and a position, such as ('soma', 1), not {self.parent!r}")
+        for name in GEOMETRY:
+            object.__setattr__(self, name, self._per_segment(name, getattr(self, name)))
+            check_geometry(name, getattr(self, name))
+        object.__setattr__(self, "mechanisms", tuple(self.mechanisms))
+        for mechanism in self.mechanisms:
+            if not isinstance(mechanism, Channel):
+                raise ModelError(f"a section's mechanisms are channels such as hh(), not {mechanism!r}")
+            for name, value in mechanism.values.items():
+                self._per_segment(f"{type(mechanism).__name__}.{name}", value)
+        names = [type(mechanism).__name__ for mechanism in self.mechanisms]
+        if len(set(names)) < len(names):
+            raise ModelError(f"a section holds each mechanism once, not {', '.join(names)}")
+
+    def _per_segment(self, name: str, value: Any) -> float | tuple[float, ...]:
+        numbers = value if type(value) is float else finite_numbers(value, name)
+        if isinstance(numbers, tuple) and len(numbers) != self.nseg:
+            raise ModelError(f"{name} has {len(numbers)} values for {self.nseg} segments")
+        return numbers
+
+
+def check_geometry(name: str, values: Any) -> None:
+    lowest = values if type(values) is float else np.min(values, initial=np.inf)
+    if not (lowest > 0 or (name == "cm" and lowest == 0)):
+        raise ModelError(f"{name} must be above zero, not {lowest}")
+
+
+class Site(NamedTuple):
+    """A node of the cable: a segment's middle, or with `index` -1 or nseg, one of the section's ends."""
+
+    section: str
+    index_: int
+
+
+def site_at(section: str, nseg: int, x: float) -> Site:
+    if not isinstance(x, Real) or not 0 <= x <= 1:
+        raise ModelError(f"a position on {section} lies from 0 to 1, not {x!r}")
+    return Site(section, -1 if x == 0 else int(x * nseg))
+
+
+class SectionShape(NamedTuple):
+    name: str
+    nseg: int
+    parent: Site | None
+    end: int
+    channels: tuple[type[Mechanism], ...]
+
+
+class PointShape(NamedTuple):
+    name: str
+    kind: type[Mechanism]
+    site: Site
+
+
+class Shape(NamedTuple):
+    """A cell type without its numbers. Cells of one shape are computed side by side."""
+
+    sections: tuple[SectionShape, ...]
+    points: tuple[PointShape, ...]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A tree of named sections with named point processes. Its spikes are those of the first that fires."""
+
+    sections: Mapping[str, Section]
+    points: Mapping[str, Point] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sections", MappingProxyType(dict(self.sections)))
+        object.__setattr__(self, "points", MappingProxyType(dict(self.points)))
+        for name in [*self.sections, *self.points]:
+            if not isinstance(name, str) or not name or set(name) & set(".()"):
+                raise ModelError(f"a name is text without dots or parentheses, not {name!r}")
+        for name in self.sections.keys() & self.points.keys():
+            raise ModelError(f"{name!r} names both a section and a point process")
+        for name, point in self.points.items():
+            if not isinstance(point, Point) or not isinstance(point.mechanism, PointProcess):
+                raise ModelError(f"point {name!r} needs a place, as in ExpSyn().at('soma', 0.5)")
+            if any(isinstance(value, tuple) for value in point.mechanism.values.values()):
+                raise ModelError(f"each parameter of point {name!r} is one number")
+        self._check_tree()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Cell, (dict(self.sections), dict(self.points))
+
+    def _check_tree(self) -> None:
+        children: dict[str | None, list[str]] = {}
+        for section in self.shape.sections:
+            children.setdefault(section.parent and section.parent.section, []).append(section.name)
+        reached = list(children.get(None, ()))
+        if len(reached) != 1:
+            raise ModelError(f"a cell has one section without a parent, not {len(reached)}: {reached}")
+        for name in reached:
+            reached.extend(children.get(name, ()))
+        if loop := self.sections.keys() - set(reached):
+            raise ModelError(f"the sections {sorted(loop)} form a loop")
+
+    def _site(self, section: str, x: float) -> Site:
+        if section not in self.sections:
+            raise ModelError(f"the cell has no section {section!r}; it has {', '.join(self.sections)}")
+        return site_at(section, self.sections[section].nseg, x)
+
+    @cached_property
+    def shape(self) -> Shape:
+        return Shape(
+            tuple(
+                SectionShape(
+                    name, s.nseg, s.parent and self._site(*s.parent), s.end, tuple(map(type, s.mechanisms))
+                )
+                for name, s in self.sections.items()
+            ),
+            tuple(
+                PointShape(name, type(point.mechanism), self._site(point.section, point.x))
+                for name, point in self.points.items()
+            ),
+        )
+
+    @cached_property
+    def values(self) -> dict[str, Any]:
+        """Every number of the cell, by the path that `Network.set` takes."""
+        values = {}
+        for name, section in self.sections.items():
+            values |= {f"{name}.{key}": getattr(section, key) for key in GEOMETRY}
+            for channel in section.mechanisms:
+                values |= {f"{name}.{type(channel).__name__}.{k}": v for k, v in channel.values.items()}
+        for name, point in self.points.items():
+            values |= {f"{name}.{key}": value for key, value in point.mechanism.values.items()}
+        return values

@@ -1,0 +1,299 @@
+"""Symbolic arithmetic. A mechanism's methods run once on these symbols, and what they build is compiled."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Value: TypeAlias = "Expr | float"
+
+_FOLD: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "less": operator.lt,
+    "at_most": operator.le,
+    "equal": operator.eq,
+    "abs": abs,
+    "exp": math.exp,
+    "log": math.log,
+    "sqrt": math.sqrt,
+    "sin": math.sin,
+    "cos": math.cos,
+}
+_serials: dict[Hashable, int] = {}
+
+
+def _binary(function: Callable[[Any, Any], Value]) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    return (lambda a, b: function(a, as_value(b))), (lambda a, b: function(as_value(b), a))
+
+
+class Expr:
+    """One operation and its arguments. Expressions of the same structure have the same `serial`.
+
+    `fixed` means that the value cannot change during a run, so it need not be computed at each step.
+    """
+
+    def __init__(self, op: str, args: tuple[Value, ...] = (), label: Any = None, fixed: bool = True) -> None:
+        self.op, self.args, self.label = op, args, label
+        self.fixed: bool = fixed and all(is_fixed(arg) for arg in args)
+        key = (op, label, self.fixed, *(identity(arg) for arg in args))
+        self.serial: int = _serials.setdefault(key, len(_serials))
+
+    __add__, __radd__ = _binary(lambda a, b: _add(a, b))
+    __sub__, __rsub__ = _binary(lambda a, b: _subtract(a, b))
+    __mul__, __rmul__ = _binary(lambda a, b: _multiply(a, b))
+    __truediv__, __rtruediv__ = _binary(lambda a, b: _divide(a, b))
+    __pow__, __rpow__ = _binary(lambda a, b: _power(a, b))
+    __lt__, __gt__ = _binary(lambda a, b: apply("less", a, b))
+    __le__, __ge__ = _binary(lambda a, b: apply("at_most", a, b))
+    __and__, __rand__ = _binary(lambda a, b: where(a, b, 0.0))
+    __or__, __ror__ = _binary(lambda a, b: where(a, 1.0, b))
+
+    def __eq__(self, other: object) -> Any:
+        return apply("equal", self, other)
+
+    def __ne__(self, other: object) -> Any:
+        return ~(self == other)
+
+    def __invert__(self) -> Any:
+        return where(self, 0.0, 1.0)
+
+    def __neg__(self) -> Any:
+        return self * -1.0
+
+    def __pos__(self) -> Any:
+        return self
+
+    def __abs__(self) -> Any:
+        return apply("abs", self)
+
+    def __bool__(self) -> bool:
+        raise TypeError(
+            "if, and, or, not, min and max cannot test a variable; "
+            "use where(condition, a, b), &, |, ~, minimum and maximum"
+        )
+
+    def __float__(self) -> float:
+        raise TypeError("the math module cannot take a variable; use exp, log, ... from subworld.equations")
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if ufunc not in _UFUNCS or method != "__call__" or options:
+            raise TypeError(f"numpy.{ufunc.__name__} cannot be compiled")
+        return _UFUNCS[ufunc](*map(as_value, inputs))
+
+
+def variable(name: str, fixed: bool = False) -> Expr:
+    """A number that each cell holds."""
+    return Expr("variable", label=name, fixed=fixed)
+
+
+def as_value(value: Any) -> Value:
+    if isinstance(value, Expr):
+        return value
+    if isinstance(value, Real):
+        return float(value)
+    raise TypeError(f"expected a number or an expression, not {value!r}")
+
+
+def is_fixed(value: Value) -> bool:
+    return not isinstance(value, Expr) or value.fixed
+
+
+def identity(value: Value) -> Hashable:
+    return value.serial if isinstance(value, Expr) else repr(value)
+
+
+def is_number(value: Value, number: float) -> bool:
+    return not isinstance(value, Expr) and value == number
+
+
+def apply(op: str, *args: Any) -> Any:
+    values = tuple(map(as_value, args))
+    if any(isinstance(value, Expr) for value in values):
+        return Expr(op, values)
+    return float(_FOLD[op](*values))
+
+
+def _add(a: Value, b: Value) -> Value:
+    return b if is_number(a, 0) else a if is_number(b, 0) else apply("add", a, b)
+
+
+def _subtract(a: Value, b: Value) -> Value:
+    return a if is_number(b, 0) else -b if is_number(a, 0) else apply("sub", a, b)
+
+
+def _multiply(a: Any, b: Any) -> Value:
+    """Keeps the fixed factor first and gathers such factors, so that one product remains for each step."""
+    if not isinstance(b, Expr) or (b.fixed and not is_fixed(a)):
+        a, b = b, a
+    if is_number(a, 0):
+        return 0.0
+    if is_number(a, 1):
+        return b
+    if isinstance(b, Expr) and b.op == "mul" and is_fixed(a) and not b.fixed and is_fixed(b.args[0]):
+        return (a * b.args[0]) * b.args[1]
+    return apply("mul", a, b)
+
+
+def _divide(a: Any, b: Any) -> Value:
+    """Division is the slowest instruction, so it is avoided where a product will do."""
+    if is_number(a, 0):
+        return 0.0
+    if not isinstance(b, Expr) or (b.fixed and not is_fixed(a)):
+        return a * (1.0 / b)
+    if b.op == "div" and is_fixed(b.args[0]) and not b.fixed:
+        return a / b.args[0] * b.args[1]
+    return apply("div", a, b)
+
+
+def _power(base: Any, exponent: Any) -> Value:
+    if isinstance(exponent, Expr) or not exponent.is_integer():
+        return exp(exponent * log(base))
+    if exponent < 0:
+        return 1.0 / _power(base, -exponent)
+    if exponent == 0:
+        return 1.0
+    root: Any = _power(base, exponent // 2)
+    return root * root * base if exponent % 2 else root * root
+
+
+def where(condition: Any, if_true: Any, if_false: Any) -> Any:
+    """`if_true` where the condition holds, else `if_false`."""
+    if not isinstance(condition, Expr):
+        return if_true if condition else if_false
+    return Expr("where", (condition, as_value(if_true), as_value(if_false)))
+
+
+def exp(x: Any) -> Any:
+    return apply("exp", x)
+
+
+def log(x: Any) -> Any:
+    return apply("log", x)
+
+
+def sqrt(x: Any) -> Any:
+    return apply("sqrt", x)
+
+
+def sin(x: Any) -> Any:
+    return apply("sin", x)
+
+
+def cos(x: Any) -> Any:
+    return apply("cos", x)
+
+
+def tanh(x: Any) -> Any:
+    return 1 - 2 / (exp(2 * x) + 1)
+
+
+def cosh(x: Any) -> Any:
+    return (exp(x) + exp(-x)) / 2
+
+
+def minimum(a: Any, b: Any) -> Any:
+    return where(b < a, b, a)
+
+
+def maximum(a: Any, b: Any) -> Any:
+    return where(a < b, b, a)
+
+
+def vtrap(x: Any, y: Any) -> Any:
+    """x / (exp(x / y) - 1), continued through x = 0."""
+    ratio = x / y
+    near_zero = abs(ratio) < 1e-6
+    if not isinstance(near_zero, Expr) and near_zero:
+        return y - x / 2
+    return where(near_zero, y - x / 2, x / (exp(ratio) - 1))
+
+
+_UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.divide: operator.truediv,
+    np.power: operator.pow,
+    np.less: operator.lt,
+    np.less_equal: operator.le,
+    np.greater: operator.gt,
+    np.greater_equal: operator.ge,
+    np.absolute: abs,
+    **{getattr(np, f.__name__): f for f in (exp, log, sqrt, sin, cos, tanh, cosh, minimum, maximum)},
+}
+
+
+def walk(roots: Iterable[Value]) -> Iterator[Expr]:
+    """Each distinct subexpression once, after its arguments."""
+    seen: set[int] = set()
+
+    def visit(value: Value) -> Iterator[Expr]:
+        if isinstance(value, Expr) and value.serial not in seen:
+            seen.add(value.serial)
+            for arg in value.args:
+                yield from visit(arg)
+            yield value
+
+    for root in roots:
+        yield from visit(root)
+
+
+def rewrite(root: Value, rule: Callable[[Expr], Value | None]) -> Any:
+    """Replace each outermost subexpression for which `rule` gives a value."""
+    done: dict[int, Value] = {}
+
+    def visit(value: Value) -> Value:
+        if not isinstance(value, Expr):
+            return value
+        if value.serial not in done:
+            new = rule(value)
+            if new is None:
+                new = Expr(value.op, tuple(map(visit, value.args)), value.label, value.fixed)
+            done[value.serial] = new
+        return done[value.serial]
+
+    return visit(root)
+
+
+def linear_form(root: Value, x: Expr) -> tuple[Any, Any] | None:
+    """(slope, offset) with root = slope * x + offset, or None if `root` is not linear in `x`."""
+    forms: dict[Hashable, tuple[Any, Any] | None] = {}
+
+    def form_of(value: Value) -> tuple[Any, Any] | None:
+        return forms.get(identity(value), (0.0, value))
+
+    for node in walk([root]):
+        if node.serial == x.serial:
+            forms[node.serial] = (1.0, 0.0)
+        elif any(identity(arg) in forms for arg in node.args):
+            parts = [form_of(arg) for arg in node.args]
+            forms[node.serial] = _combine(node.op, parts) if all(parts) else None
+    return form_of(root)
+
+
+def _combine(op: str, parts: list[Any]) -> tuple[Any, Any] | None:
+    slopes, offsets = zip(*parts)
+    if op in ("add", "sub"):
+        return _FOLD[op](*slopes), _FOLD[op](*offsets)
+    if op in ("mul", "div") and is_number(slopes[1], 0):
+        return _FOLD[op](slopes[0], offsets[1]), _FOLD[op](*offsets)
+    if op == "mul" and is_number(slopes[0], 0):
+        return offsets[0] * slopes[1], offsets[0] * offsets[1]
+    if op == "where" and is_number(slopes[0], 0):
+        return where(offsets[0], *slopes[1:]), where(*offsets)
+    return None
+
+
+def slope(root: Any, x: Expr, step: float) -> Any:
+    """The derivative by `x`: exact where `root` is linear, else a forward difference over `step`."""
+    if form := linear_form(root, x):
+        return form[0]
+    return (rewrite(root, lambda node: x + step if node.serial == x.serial else None) - root) / step

@@ -1,0 +1,93 @@
+"""One time step of each kind of equation, by NEURON's methods `cnexp` and `sparse`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .expression import Expr, Value, exp, is_number, linear_form, rewrite, slope, variable, where
+
+Transition = tuple[str, str, Any, Any]  # from, to, forward rate, backward rate
+
+_NEGLIGIBLE = 1e-200  # decay stops here, short of the subnormal numbers that stall a processor
+
+
+def relax(x: Expr, steady: Any, exponent: Any) -> Value:
+    if is_number(steady, 0):
+        return where(abs(x) < _NEGLIGIBLE, 0.0, x * exp(exponent))
+    return steady + (x - steady) * exp(exponent)
+
+
+def exponential_euler(x: Expr, rate: Any, dt: Expr) -> Value:
+    """Exact where the rate is linear in `x`."""
+    form = linear_form(rate, x)
+    if form and is_number(form[1], 0):
+        return relax(x, 0.0, form[0] * dt)
+    z = slope(rate, x, 1e-8) * dt
+    if is_number(z, 0):
+        return x + dt * rate
+    return x + rate * (dt * where(abs(z) < 1e-5, 1 + z / 2 + z * z / 6, (exp(z) - 1) / z))
+
+
+def in_sequence(*steps: dict[str, Value]) -> dict[str, Value]:
+    """The net effect of making these sets of assignments one after another."""
+    known: dict[str, Value] = {}
+    for step in steps:
+        known |= {
+            name: rewrite(value, lambda node: known.get(node.label) if node.op == "variable" else None)
+            for name, value in step.items()
+        }
+    return known
+
+
+def scheme_step(transitions: list[Transition], dt: Expr) -> dict[str, Value]:
+    """Backward Euler, which conserves the sum of the states."""
+    result: dict[str, Value] = {}
+    for names, rates in _schemes(transitions):
+        matrix = [[float(i == j) - dt * rate for j, rate in enumerate(row)] for i, row in enumerate(rates)]
+        result.update(zip(names, _solve(matrix, [variable(name) for name in names])))
+    return result
+
+
+def scheme_steady_state(transitions: list[Transition]) -> dict[str, Value]:
+    """The states of each scheme sum to 1. One vast implicit step gets there even with one-way transitions."""
+    result: dict[str, Value] = {}
+    for names, rates in _schemes(transitions):
+        size = len(names)
+        matrix = [[float(i == j) - 1e18 * rate for j, rate in enumerate(row)] for i, row in enumerate(rates)]
+        result.update(zip(names, _solve([*matrix[:-1], [1.0] * size], [1 / size] * (size - 1) + [1.0])))
+    return result
+
+
+def _schemes(transitions: list[Transition]) -> list[tuple[list[str], list[list[Any]]]]:
+    """Each connected set of states, with its matrix of rates."""
+    groups: list[list[str]] = []
+    for transition in transitions:
+        touched = [group for group in groups if transition[0] in group or transition[1] in group]
+        joined = list(dict.fromkeys([*(name for group in touched for name in group), *transition[:2]]))
+        groups = [*(group for group in groups if group not in touched), joined]
+    schemes = []
+    for names in groups:
+        rates: list[list[Any]] = [[0.0] * len(names) for _ in names]
+        for source, target, forward, backward in transitions:
+            if source in names:
+                i, j = names.index(source), names.index(target)
+                for origin, end, rate in ((i, j, forward), (j, i, backward)):
+                    rates[origin][origin] -= rate
+                    rates[end][origin] += rate
+        schemes.append((names, rates))
+    return schemes
+
+
+def _solve(matrix: list[list[Any]], right: list[Any]) -> list[Any]:
+    """Gaussian elimination. The columns are diagonally dominant, so it needs no pivoting."""
+    size = len(right)
+    for k in range(size):
+        inverse = 1.0 / matrix[k][k]
+        matrix[k], right[k] = [entry * inverse for entry in matrix[k]], right[k] * inverse
+        for i in range(k + 1, size):
+            factor = matrix[i][k]
+            matrix[i] = [entry - factor * pivot for entry, pivot in zip(matrix[i], matrix[k])]
+            right[i] -= factor * right[k]
+    for k in reversed(range(size)):
+        right[k] -= sum(matrix[k][j] * right[j] for j in range(k + 1, size))
+    return right

@@ -1,0 +1,113 @@
+"""The connections that end on one rank, and the checks that need all ranks."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .model.mechanism import ModelError
+from .population import CellGroup, Integers, Population
+
+
+class Connections(NamedTuple):
+    source: Integers  # a gid
+    target: NDArray[np.int32]  # a cell's number
+    port: NDArray[np.int32]
+    weight: NDArray[np.float64]
+    delay: NDArray[np.float64]
+
+
+class Census(NamedTuple):
+    """What each rank tells the others. Negative gids are private to their rank."""
+
+    owned: Integers
+    unprompted: Integers  # the gids of spike sources with no input
+    sources: Integers  # the gids that this rank listens to
+    shortest: NDArray[np.float64]  # the shortest delay from each of them
+
+
+class Wiring:
+    def __init__(self, population: Population) -> None:
+        self._population = population
+        self._parts = [Connections(*(np.zeros(0, kind) for kind in ("i8", "i4", "i4", "f8", "f8")))]  # type: ignore[call-overload]
+        self.ports: dict[tuple[int, int], int] = {}
+        self.count = 0
+
+    def port(self, port: tuple[int, int]) -> int:
+        return self.ports.setdefault(port, len(self.ports))
+
+    def add(self, sources: Integers, numbers: Integers, synapse: str | None, weight: Any, delay: Any) -> None:
+        ports = np.empty(len(numbers), np.int32)
+        for group, which, _ in self._population.by_group(numbers):
+            ports[which] = self.port(self._synapse(group, synapse, numbers[which][0]))
+        self._parts.append(Connections(sources, numbers.astype(np.int32), ports, weight, delay))
+        self.count += len(numbers)
+
+    def _synapse(self, group: CellGroup, name: str | None, example: int) -> tuple[int, int]:
+        ports = group.layout.ports
+        if name is None and len(ports) == 1:
+            return next(iter(ports.values()))
+        if name not in ports:
+            gid, known = self._population.table[0, example], ", ".join(filter(None, ports)) or "none"
+            problem = "needs the name of a synapse" if name is None and ports else f"has no synapse {name!r}"
+            raise ModelError(f"gid {gid} {problem}; it has {known}")
+        return ports[name]
+
+    @property
+    def connections(self) -> Connections:
+        if len(self._parts) > 1:
+            parts = [part for part in self._parts if len(part.source)] or self._parts[:1]
+            self._parts = parts if len(parts) == 1 else [Connections(*map(np.concatenate, zip(*parts)))]
+        return self._parts[0]
+
+    def by_source(self) -> tuple[Integers, Integers, NDArray[np.int32]]:
+        """The distinct sources, where each one's connections start in the order, and the order."""
+        source = self.connections.source
+        order = np.argsort(source, kind="stable").astype(np.int32)
+        ordered = source[order]
+        is_start = np.ones(len(order) + 1, bool)
+        np.not_equal(ordered[1:], ordered[:-1], out=is_start[1:-1])
+        starts = np.flatnonzero(is_start)
+        return ordered[starts[:-1]], starts, order
+
+
+def among(gids: Integers, known: Integers) -> NDArray[np.bool_]:
+    """`known` is sorted."""
+    if not len(known):
+        return np.zeros(len(gids), bool)
+    return known[np.minimum(known.searchsorted(gids), len(known) - 1)] == gids
+
+
+def check_owners(censuses: list[Census]) -> Integers:
+    """Returns all public gids, sorted."""
+    owned = np.sort(np.concatenate([census.owned for census in censuses]))
+    owned = owned[owned.searchsorted(0) :]
+    for gid in owned[1:][owned[1:] == owned[:-1]][:1]:
+        ranks = [
+            str(rank) for rank, census in enumerate(censuses) for _ in range((census.owned == gid).sum())
+        ]
+        raise ModelError(f"gid {gid} has two owners: it was added on rank {' and on rank '.join(ranks)}")
+    return owned
+
+
+def minimum_delay(censuses: list[Census], owned: Integers, dt: float) -> float:
+    """The shortest delay between cells on any rank. It is the same for every placement."""
+    public = np.concatenate([census.unprompted[census.unprompted >= 0] for census in censuses])
+    result = np.inf
+    for census in censuses:
+        sources = census.sources
+        for gid in sources[(sources >= 0) & ~among(sources, owned)][:1]:
+            raise ModelError(f"gid {gid} is the source of a connection, but no rank owns it")
+        from_cells = ~among(sources, np.sort(np.concatenate([public, census.unprompted])))
+        if from_cells.any():
+            shortest = census.shortest[from_cells]
+            result = min(result, shortest.min())
+            if result < dt * (1 - 1e-9):
+                gid = sources[from_cells][shortest.argmin()]
+                source = f"gid {gid}" if gid >= 0 else "a cell with no gid"
+                raise ModelError(
+                    f"a connection from {source} has the delay {result:g} ms, below dt = {dt:g} ms"
+                )
+    return float(result)
