@@ -46,20 +46,26 @@ class Group:
         self.rank: int = comm.rank if comm else 0
         self.size: int = comm.size if comm else 1
         self.waited = 0.0  # seconds spent waiting for the other ranks
+        self.broken = False  # a wait was cut short, so an MPI call is still pending
         # The board replaces these.
         self.dumps: Callable[[Any], bytes] = cloudpickle.dumps
         self.take_detour: Callable[[bytes], None] = lambda payload: None
         self.check_stop: Callable[[], None] = lambda: None
         if self.size > 1:
-            self._comm, request = comm.Idup()  # the user's own calls on `comm` cannot disturb ours
+            self._comm = self.duplicate()  # the user's own calls on `comm` cannot disturb ours
             self._mine, self._all = bytearray(_RECORD), bytearray(_RECORD * self.size)
-            self.wait(request, "the start")
+
+    def duplicate(self) -> Any:
+        comm, request = self.comm.Idup()
+        self.wait(request, "the start")
+        return comm
 
     def wait(self, request: Any, label: str, overdue: Callable[[float], None] | None = None) -> None:
         """`overdue` is called now and then with the time waited. By default a long wait is reported."""
         if request.Test():
             return
         start, patience = time.perf_counter(), _PATIENCE
+        self.broken = True
         while not request.Test():
             waited = time.perf_counter() - start
             if overdue:
@@ -69,6 +75,7 @@ class Group:
                 mpi.report(f"rank {rank} has waited {waited:.0f} s at {label} for the rest of its subworld")
                 patience *= 4
             pause(waited)
+        self.broken = False
         self.waited += time.perf_counter() - start
 
     def agree(
@@ -105,7 +112,7 @@ class Group:
         labels, payloads = self.agree(label, payload, overdue)
         if labels.count(label) < self.size:
             if FAILED in labels:
-                raise PeerFailed(labels, payloads)
+                raise PeerFailed
             raise mismatch(labels)
         return payloads
 

@@ -1,0 +1,302 @@
+"""The hosts' loop: ask the board, and run the tasks that it hands out meanwhile, on the whole subworld."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import pickle
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+from subworld.backoff import pause
+from subworld.group import DETOUR, FAILED, Group, PeerFailed
+from subworld.timers import timers
+
+from . import pickling
+from .board import ALWAYS, CHILDREN, DEADLOCK, IF_ALONE, IF_STALLED, NOTHING, RUN, TIMED_OUT, WORK, Job
+from .failure import DeadlockError, Failure, capture
+from .frame import Claim, Frame, Stop
+from .server import Client, Reply, Server
+from .watchdog import Watchdog, run_users_code, timeout_reason
+
+MAX_DEPTH = 10_000  # nested tasks on one host; much more would overflow the C stack
+_FRAMES_PER_TASK = 12
+_END, _IDLE = "the end of the task", "runworker(), waiting for a task"
+_ALARM_AFTER = 0.05
+_REST = 40  # the master rests this many times as long as its work has set the workers back
+
+
+class Host:
+    """Only rank 0 of a subworld has a `link` to the board. The other ranks follow it."""
+
+    def __init__(self, link: Client | Server | None, rank: int, size: int, alarms: Any, grace: float) -> None:
+        self.link = self._leaders_link = link
+        self.rank = rank
+        self.frame = Frame(0, "the script")
+        self.stack = [self.frame]
+        self.watchdog = Watchdog(self.stack, rank, alarms, grace)
+        self.works_on_jobs = True
+        self.new_id = itertools.count(rank + 1, size).__next__
+        self.group = Group()
+        self._server = link if isinstance(link, Server) and size > 1 else None
+        self._serials = itertools.count(1)
+        self._credit, self._rest_until = 0.0, 0.0
+
+    def join(self, group: Group) -> None:
+        self.group = group
+        group.dumps, group.check_stop = pickling.dumps, self._check_stop
+        group.take_detour = self._follow
+        self.link = None if group.rank else self._leaders_link
+
+    # Asking
+
+    def _own_link(self) -> Client | Server:
+        if self.link is None:
+            raise RuntimeError(
+                f"only rank 0 of a subworld can use the board, and this is rank {self.group.rank}; "
+                "put the call under `if pc.id() == 0:`"
+            )
+        return self.link
+
+    def open_frame(self) -> Frame:
+        frame = self.frame
+        if not frame.used_board:
+            self._own_link()
+            frame.use_board()
+        return frame
+
+    def submit(
+        self,
+        function: Any,
+        arguments: Any,
+        claim: Claim,
+        timeout: float | None = None,
+        retries: int = 0,
+        pinned: int | None = None,
+    ) -> int:
+        """`arguments` are frozen, or a Failure. What cannot be sent fails like any other task."""
+        task_id, frame = self.new_id(), self.open_frame()
+        job = make_job(task_id, function, arguments, timeout)
+        if isinstance(job, Failure):
+            frame.unread[task_id] = job
+            claim[0]((task_id, False, job, claim[1], ()))
+        else:
+            frame.pending[task_id] = claim
+            self._own_link().send("submit", job, retries, pinned)
+        return task_id
+
+    def tell(self, *request: Any) -> None:
+        self._check_stop()
+        self._own_link().send(*request)
+
+    def ask(self, *request: Any) -> Reply:
+        """A request that the board answers at once."""
+        self.tell(*request)
+        return self._await(self._own_link(), None)
+
+    def collect(self, until: float = math.inf) -> None:
+        """Waits for results of this task's children, and hands them to those who claim them."""
+        frame = self.frame
+        _, results = self.wait(CHILDREN, until)
+        for task_id, ok, value in results or ():
+            receiver, first, second = frame.pending.pop(task_id)
+            if not ok:
+                frame.unread[task_id] = value
+            receiver((task_id, ok, value, first, second))
+
+    def wait(
+        self, what: str, until: float = math.inf, key: str | None = None, accepts: int = ALWAYS
+    ) -> Reply:
+        """`until` is on the monotonic clock; after it the reply is NOTHING."""
+        link, frame = self.link or self._own_link(), self.frame
+        timed = until != math.inf or frame.timeout is not None
+        if until != math.inf:
+            accepts = max(accepts, IF_STALLED)  # a task could outlast the wait
+        while True:
+            wake, now_accepts = until, accepts if self.works_on_jobs else IF_ALONE
+            if self._rest_until:
+                if time.monotonic() < self._rest_until:
+                    wake, now_accepts = min(until, self._rest_until), max(now_accepts, IF_STALLED)
+                else:
+                    self._rest_until = 0.0
+            link.send("wait", what, now_accepts, timed, key)
+            kind, value = link.receive() or self._await(link, wake)
+            if kind == RUN:
+                self._run(link, value)
+            elif kind == DEADLOCK:
+                raise DeadlockError(value)
+            elif kind == TIMED_OUT:
+                raise TimeoutError(value)
+            elif kind != NOTHING:
+                return kind, value
+            else:
+                self._check_stop()
+                if time.monotonic() >= until:
+                    return kind, value
+
+    def _await(self, link: Client | Server, until: float | None) -> Reply:
+        """With `until`, the wait is withdrawn then, or when the task is to stop."""
+        start, server, frame = time.monotonic(), self._server, self.frame
+        try:
+            while not (reply := link.receive()):
+                now = time.monotonic()
+                if until is not None and (now >= until or frame.stop_reason):
+                    link.send("withdraw")
+                    until = None
+                else:
+                    pause(min(now - start, server.quiet_for) if server else now - start)
+        except BaseException:  # Ctrl-C on the master, which may yet want to call done()
+            if isinstance(link, Server):
+                link.retract()
+            raise
+        timers.wait += time.monotonic() - start
+        return reply
+
+    def _check_stop(self) -> None:
+        if self.frame.stop_reason:
+            raise Stop(self.frame.stop_reason)
+
+    # Running
+
+    def work(self) -> None:
+        """A worker's life, or a follower's, until the master is done."""
+        if self.link:
+            kind, job = self._await(self.link, None)  # the board has enlisted it
+            if kind == RUN:
+                self._run(self.link, job)
+                self.wait(WORK)
+            self.dismiss_followers()
+        else:
+            while self.group.agree(_IDLE, overdue=lambda waited: None)[0][0] != "done()":
+                pass
+
+    def dismiss_followers(self) -> None:
+        self.group.agree("done()")
+
+    def _run(self, link: Client | Server, job: Job) -> None:
+        parent, server = self.frame, self._server
+        if parent.timeout is not None and parent.used_board and job.id in parent.pending:
+            job = job._replace(timeout=min(job.timeout or math.inf, parent.deadline - time.monotonic()))
+        if self.group.size > 1:
+            self.group.agree(DETOUR, pickle.dumps(job))
+        if server:
+            start, neglect = time.perf_counter(), server.neglect
+        ok, value, interrupt = self._execute(job)
+        link.hold("finish", ok, value)
+        if interrupt:
+            raise interrupt
+        if server and (self._credit or server.neglect > neglect):
+            self._weigh(time.perf_counter() - start, server.neglect - neglect)
+
+    def _weigh(self, gained: float, lost: float) -> None:
+        """A task that holds the GIL keeps the master from serving. If that costs more than it gains, rest."""
+        self._credit = self._credit / 2 + gained - lost
+        if self._credit < 0:
+            self._credit, self._rest_until = 0.0, time.monotonic() - _REST * self._credit
+
+    def lead_context(self, job: Job) -> Failure | None:
+        """The master's followers run a context call, and the master does not."""
+        if self.group.size == 1:
+            return None
+        self.group.agree(DETOUR, pickle.dumps(job))
+        ok, value, _ = self._execute(job._replace(function=pickling.freeze_function(tuple), arguments=()))
+        return None if ok else value
+
+    def _follow(self, payload: bytes) -> None:
+        self._execute(pickle.loads(payload))
+
+    def _execute(self, job: Job) -> tuple[bool, Any, BaseException | None]:
+        """Returns whether the task succeeded, its value or failure, and a Ctrl-C that must go on upwards."""
+        task_id, name, function, arguments, timeout = job
+        stack, parent, group = self.stack, self.frame, self.group
+        frame = Frame(task_id, name)
+        runner: Callable[..., Any] = run_users_code
+        value = interrupt = None
+        deep = len(stack) > 8
+        if group.size > 1:
+            frame.serial = next(self._serials)
+        if timeout is not None:
+            frame.timeout, frame.deadline = timeout, time.monotonic() + timeout
+            runner = self.watchdog.named_runner(frame)
+            self.watchdog.start()
+        if guarded := timeout is not None or parent.timeout is not None:
+            self.watchdog.guard(frame)
+        if deep:
+            sys.setrecursionlimit(sys.getrecursionlimit() + _FRAMES_PER_TASK)
+        stack.append(frame)
+        self.frame = frame
+        try:
+            if deep and len(stack) > MAX_DEPTH:
+                raise RecursionError(f"tasks are nested more than {MAX_DEPTH} deep on one host")
+            args, kwargs = pickling.thaw_arguments(arguments)
+            value = runner(pickling.thaw_function(function), args, kwargs)
+            if timeout is not None and time.monotonic() > frame.deadline:
+                raise Stop(timeout_reason(frame))
+            value = None if group.rank else pickling.freeze(value)
+            ok = True
+        except BaseException as error:
+            ok, frame.failure = False, self._failure_of(frame, error)
+            if isinstance(error, KeyboardInterrupt) and isinstance(self.link, Server):
+                interrupt = error
+        try:
+            if group.size > 1 and not group.broken:
+                ok = self._end_together(frame, ok)
+        finally:
+            stack.pop()
+            self.frame = parent
+            if deep:
+                sys.setrecursionlimit(sys.getrecursionlimit() - _FRAMES_PER_TASK)
+            if guarded:
+                self.watchdog.guard(parent)
+        if ok and frame.used_board:
+            frame.report_unread()
+        if not ok and not frame.failure:
+            frame.failure = capture(RuntimeError(frame.stop_reason), f"{frame} on rank {self.rank}")
+        return ok, value if ok else frame.failure, interrupt
+
+    def _failure_of(self, frame: Frame, error: BaseException) -> Failure | None:
+        """None if the cause lies on another rank."""
+        place = f"{frame} on rank {self.rank}"
+        if not isinstance(error, Stop | PeerFailed):
+            return capture(error, place)
+        if time.monotonic() > frame.deadline:
+            return capture(error, place, TimeoutError(timeout_reason(frame)))
+        return None
+
+    def _end_together(self, frame: Frame, ok: bool) -> bool:
+        """Repeats the agreement until every rank has left the task. The first failure is the task's."""
+        group = self.group
+
+        def overdue(waited: float) -> None:
+            if waited > _ALARM_AFTER and frame.failure and not frame.stop_reason:
+                frame.stop_reason = f"it has failed on rank {self.rank} with {frame.failure.summary[:2000]}"
+                first = self.rank - group.rank
+                self.watchdog.raise_alarm(range(first, first + group.size), frame.serial, frame.stop_reason)
+
+        payload = pickle.dumps(frame.failure) if frame.failure else b""
+        first = b""
+        while True:
+            labels, payloads = group.agree(_END if ok else FAILED, payload, None if ok else overdue)
+            first = first or next((p for label, p in zip(labels, payloads) if label == FAILED and p), b"")
+            if labels.count(_END) + labels.count(FAILED) == group.size:
+                frame.failure = pickle.loads(first) if first else None
+                return FAILED not in labels
+
+
+def freeze_arguments(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    try:
+        return pickling.freeze_arguments(args, kwargs)
+    except Exception as error:
+        return capture(error, "sending the arguments of a task")
+
+
+def make_job(task_id: int, function: Any, arguments: Any, timeout: float | None = None) -> Job | Failure:
+    if type(arguments) is Failure:
+        return arguments
+    name = getattr(function, "__name__", None) or getattr(getattr(function, "func", 0), "__name__", "a task")
+    try:
+        return Job(task_id, name, pickling.freeze_function(function), arguments, timeout)
+    except Exception as error:
+        return capture(error, f"sending the function {name}")

@@ -1,0 +1,161 @@
+"""How functions and values travel.
+
+Every rank runs the script up to `runworker()`, so what the script has defined by then travels by name and
+means the receiver's own. All else travels by value.
+"""
+
+from __future__ import annotations
+
+import io
+import pickle
+import sys
+import types
+from typing import Any
+
+import cloudpickle
+
+_PLAIN = frozenset({int, float, str, bool, type(None)})  # immutable, so they need no copy
+_MISSING = object()
+
+_early: dict[str, Any] | None = None  # the script's globals at runworker()
+_early_names: dict[int, str] = {}
+_alone = False
+_frozen_functions: dict[Any, bytes] = {}
+_thawed_functions: dict[bytes, Any] = {}
+
+
+def script_globals() -> dict[str, Any]:
+    return vars(sys.modules["__main__"])
+
+
+def set_alone(alone: bool) -> None:
+    """With one rank and no `runworker()`, all that the script holds at any time counts as early."""
+    global _alone
+    _alone = alone
+
+
+def note_early_globals() -> None:
+    global _early
+    _early = dict(script_globals())
+    _early_names.update({id(value): name for name, value in _early.items()})
+
+
+def early_name(value: Any) -> str | None:
+    if _early is None and _alone:
+        return next((name for name, known in script_globals().items() if known is value), None)
+    return _early_names.get(id(value))
+
+
+def _early_value(name: str) -> Any:
+    return _lookup(script_globals() if _early is None else _early, name)
+
+
+def _current_value(name: str) -> Any:
+    return _lookup(script_globals(), name)
+
+
+def _lookup(names: dict[str, Any], name: str) -> Any:
+    if name not in names:
+        raise NameError(f"{name!r} was defined before runworker() on the sender, but not on this rank")
+    return names[name]
+
+
+class ByName:
+    """Arrives as the receiver's own global of this name."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _current_value, (self.name,)
+
+
+class Method:
+    """Calls a method of an object, which may be given `ByName`."""
+
+    def __init__(self, owner: Any, name: str) -> None:
+        self.owner, self.__name__ = owner, name
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return getattr(self.owner, self.__name__)(*args, **kwargs)
+
+
+def _is_early_global(name: str, value: Any) -> bool:
+    return _alone if _early is None else _early.get(name, _MISSING) is value
+
+
+class _Pickler(cloudpickle.Pickler):
+    by_value = False  # some function or class had to be copied
+
+    def reducer_override(self, obj: Any) -> Any:
+        if not isinstance(obj, type | types.FunctionType):
+            return NotImplemented
+        if getattr(obj, "__module__", None) == "__main__" and (name := early_name(obj)):
+            return _early_value, (name,)
+        reduced = super().reducer_override(obj)
+        if reduced is not NotImplemented:
+            self.by_value = True
+            if getattr(obj, "__globals__", None) is script_globals():
+                used = reduced[2][1]["__globals__"]
+                used.update(
+                    {name: ByName(name) for name, value in used.items() if _is_early_global(name, value)}
+                )
+        return reduced
+
+
+def _dump(value: Any) -> tuple[bytes, bool]:
+    file = io.BytesIO()
+    pickler = _Pickler(file, 5)
+    pickler.dump(value)
+    return file.getvalue(), pickler.by_value
+
+
+def dumps(value: Any) -> bytes:
+    return _dump(value)[0]
+
+
+def freeze(value: Any) -> Any:
+    """A copy that any rank can hold without running the user's code."""
+    return value if type(value) in _PLAIN else dumps(value)
+
+
+def thaw(frozen: Any) -> Any:
+    return pickle.loads(frozen) if type(frozen) is bytes else frozen
+
+
+def freeze_arguments(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    if kwargs or not _PLAIN.issuperset(map(type, args)):
+        return dumps((args, kwargs))
+    return args
+
+
+def thaw_arguments(frozen: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    return pickle.loads(frozen) if type(frozen) is bytes else (frozen, {})
+
+
+def freeze_function(function: Any) -> bytes:
+    if type(function) is not types.FunctionType:
+        return _freeze_callable(function)
+    if (frozen := _frozen_functions.get(function)) is None:
+        frozen, by_value = _dump(function)
+        if not by_value:
+            _frozen_functions.pop(
+                _thawed_functions.get(frozen), None
+            )  # the name may have had another meaning
+            _frozen_functions[function], _thawed_functions[frozen] = frozen, function
+    return frozen
+
+
+def _freeze_callable(function: Any) -> bytes:
+    """An early object that cannot be copied, such as a NEURON model, is called on the receiver's own."""
+    try:
+        return dumps(function)
+    except Exception:
+        owner, method = getattr(function, "__self__", function), getattr(function, "__name__", "__call__")
+        if (name := early_name(owner)) and hasattr(owner, method):
+            return dumps(Method(ByName(name), method))
+        raise
+
+
+def thaw_function(frozen: bytes) -> Any:
+    return (len(frozen) < 256 and _thawed_functions.get(frozen)) or pickle.loads(frozen)

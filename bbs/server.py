@@ -1,0 +1,146 @@
+"""The two ways to the board: the master's, which also serves the others, and a worker's."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+import traceback
+from typing import Any
+
+from subworld import mpi
+from subworld.backoff import LONGEST_SLEEP
+
+from .board import MASTER, RUN, Board
+from .failure import capture, report_unread
+from .wire import Wire
+
+Request = tuple[Any, ...]  # the name of a method of Board, and its arguments
+Reply = tuple[int, Any]
+
+_SWITCH_INTERVAL = 0.0001  # how soon a pure Python task on the master lets the serving thread in
+_LATE = 3 * LONGEST_SLEEP
+
+
+class Client:
+    def __init__(self, wire: Wire) -> None:
+        self._wire = wire
+        self._held: list[Request] = []
+
+    def hold(self, *request: Any) -> None:
+        """The request travels with the next one, which must follow at once."""
+        self._held.append(request)
+
+    def send(self, *request: Any) -> None:
+        requests, self._held = [*self._held, request], []
+        self._wire.send(requests, MASTER)
+        self._wire.flush()
+
+    def receive(self) -> Reply | None:
+        message = self._wire.receive()
+        return message and message[1]
+
+
+class Server:
+    """The master serves whenever it uses the board itself. In between, a thread does."""
+
+    def __init__(self, board: Board, wire: Wire | None) -> None:
+        self.board = board
+        self.neglect = 0.0  # an estimate of the seconds that workers have waited while nobody served
+        self._wire = wire
+        self._handlers = {name: getattr(board, name) for name in vars(Board) if not name.startswith("_")}
+        self._lock = threading.Lock()
+        self._reply: Reply | None = None
+        self._looked = self._served = time.perf_counter()
+        self._thread: threading.Thread | None = None
+        self._users_interval = sys.getswitchinterval()
+
+    def hold(self, name: str, *args: Any) -> None:
+        with self._lock:
+            self._handlers[name](MASTER, *args)
+            if self._wire:
+                self._serve(self._wire)
+            self._deliver()
+
+    send = hold
+
+    def receive(self) -> Reply | None:
+        if self._reply is None:
+            self.poll()
+        if (reply := self._reply) is not None:
+            self._reply = None
+        return reply
+
+    def retract(self) -> None:
+        """Gives up the master's wait, together with any answer that has come."""
+        self.send("withdraw")
+        reply, self._reply = self._reply, None
+        if reply and reply[0] == RUN:
+            self.send("finish", False, capture(RuntimeError("the master was interrupted"), reply[1].name))
+
+    def poll(self) -> None:
+        if self._wire:
+            with self._lock:
+                self._serve(self._wire)
+
+    @property
+    def quiet_for(self) -> float:
+        return time.perf_counter() - self._served
+
+    def _serve(self, wire: Wire) -> None:
+        now = time.perf_counter()
+        gap, self._looked = now - self._looked, now
+        late: set[int] | None = set() if gap > _LATE else None
+        for _ in range(4 * len(self.board.hosts)):  # then the master's own work gets a turn
+            if not (message := wire.receive()):
+                break
+            rank, requests = message
+            for name, *args in requests:
+                self._handlers[name](rank, *args)
+            self._deliver()
+            self._served = self._looked = time.perf_counter()
+            if late is not None and rank not in late:
+                late.add(rank)
+                self.neglect += gap / 2
+        if wire.is_sending():
+            self._served = now
+
+    def _deliver(self) -> None:
+        board = self.board
+        if board.replies:
+            for rank, reply in board.replies:
+                if rank == MASTER:
+                    self._reply = reply
+                elif self._wire:
+                    self._wire.send(reply, rank)
+            board.replies.clear()
+        while board.unread:
+            report_unread(board.unread.pop(0))
+
+    def start_thread(self) -> None:
+        sys.setswitchinterval(min(self._users_interval, _SWITCH_INTERVAL))
+        self._thread = threading.Thread(target=self._serve_in_background, name="bbsfarm server", daemon=True)
+        self._thread.start()
+
+    def _serve_in_background(self) -> None:
+        try:
+            while self._thread:
+                looked = self._looked
+                time.sleep(min(self.quiet_for / 10, LONGEST_SLEEP))
+                if self._looked == looked:
+                    self.poll()
+                else:  # the main thread is serving, and each wake-up would take the GIL from it
+                    time.sleep(0.001 + min(self.quiet_for / 10, LONGEST_SLEEP))
+        except BaseException:
+            mpi.abort(f"the board has failed\n{traceback.format_exc()}")
+
+    def stop(self) -> None:
+        """From here on the master is the only host."""
+        if thread := self._thread:
+            self._thread = None
+            thread.join()
+            sys.setswitchinterval(self._users_interval)
+        if self._wire:
+            self._wire.flush()
+        self._wire = None
+        self.send("set_hosts", [MASTER])

@@ -1,0 +1,213 @@
+"""The one world of a process: its ranks, its subworlds, and how the job starts and ends."""
+
+from __future__ import annotations
+
+import atexit
+import math
+import os
+import sys
+import time
+from typing import Any
+
+from subworld import group as groups
+from subworld import mpi
+from subworld.group import CollectiveError, Group
+
+from . import pickling
+from .board import END, IF_STALLED, MASTER, NOTHING, Board
+from .host import Host
+from .server import Client, Server
+from .watchdog import EVERY_TASK
+from .wire import Wire
+
+_RUNWORKER, _EXIT = "runworker()", "the end of the script"
+_LAST_CHANCE = 2.0  # for running tasks, when the master ends without done()
+
+
+class World:
+    def __init__(self, comm: Any = None) -> None:
+        self.everyone = groups.everyone() if comm is None else Group(comm)
+        self.rank, self.size = self.everyone.rank, self.everyone.size
+        self.leaders = list(range(self.size))  # the world rank of each host
+        self.subworld: Group | None = None
+        self.farming = self.closed = False
+        self.early_contexts: list[Any] = []
+
+        wire = alarms = None
+        threads = self.size > 1 and mpi.library().Query_thread() == mpi.library().THREAD_MULTIPLE
+        if self.size > 1:
+            wire, alarms = Wire(self.everyone.duplicate()), self.everyone.duplicate()
+        self.server = Server(Board(self.leaders), wire) if self.rank == MASTER else None
+        link = self.server or (wire and Client(wire))
+        self.host = Host(link, self.rank, self.size, alarms if threads else None, _grace())
+        self.host.join(groups.alone())
+        self.everyone.dumps = pickling.dumps
+        if self.server and threads:
+            self.server.start_thread()
+        elif self.server and self.size > 1:
+            mpi.report("MPI was started without MPI_THREAD_MULTIPLE, so the master serves but runs no tasks")
+            self.host.works_on_jobs = False
+        pickling.set_alone(self.size == 1)
+        groups.provider = self.running_together
+        self._process = os.getpid()
+        atexit.register(self._at_exit)
+
+    @property
+    def in_task(self) -> bool:
+        return len(self.host.stack) > 1
+
+    @property
+    def nominal(self) -> Group:
+        """The ranks that `pc.id()` and `pc.nhost()` count."""
+        return self.subworld or self.everyone
+
+    def running_together(self) -> Group:
+        if self.in_task:
+            return self.host.group
+        return groups.alone() if self.farming else self.nominal
+
+    def for_collective(self) -> Group:
+        group = self.running_together()
+        if group.size == self.nominal.size:
+            return group
+        if self.in_task and not self.subworld:
+            raise CollectiveError(
+                "a task runs on one rank, so the others never join this collective; "
+                "call pc.subworlds(1) before runworker() to give each rank a world of its own"
+            )
+        raise CollectiveError(
+            "after runworker() only the master runs the script; put the collective in a task"
+        )
+
+    def split(self, size: int) -> None:
+        if self.farming or self.in_task:
+            raise RuntimeError("subworlds() must be called on every rank, before runworker()")
+        sizes = self.everyone.allgather(size, "subworlds")
+        if len(set(sizes)) > 1:
+            raise CollectiveError(f"the ranks ask for subworlds of different sizes: {sizes}")
+        self.leaders = list(range(0, self.size, size))
+        if self.server:
+            self.server.send("set_hosts", self.leaders)
+        self.everyone.barrier()
+        comm = self.everyone.comm
+        self.subworld = Group(comm and comm.Split(self.rank // size, self.rank))
+        self.host.join(self.subworld)
+
+    def runworker(self) -> None:
+        if self.farming or self.in_task:
+            return
+        pickling.note_early_globals()
+        labels = self._meet(_RUNWORKER)
+        self.farming = True
+        if _EXIT in labels:
+            self._release()
+            if self.rank == MASTER:
+                sys.exit(f"bbsfarm: rank {labels.index(_EXIT)} ended its script before runworker()")
+            sys.exit(0)
+        if self.size > 1:
+            self.host.watchdog.start()
+        if self.server:
+            while not self.server.board.all_have_left():
+                self.server.poll()
+            self.server.send("enlist")
+            return
+        self.host.watchdog.leave_signals_to_master()
+        self.host.work()
+        self.host.frame.report_unread()
+        self._release()
+        sys.exit(0)
+
+    def _meet(self, label: str) -> list[str]:
+        """Waits until every rank has come to `runworker()` or to its end. Any other collective fails."""
+        if self.host.link:
+            self.host.tell("leave")
+        serve = self.server and (lambda waited: self.server and self.server.poll())
+        # A rank that is early is no news; rank 1 alone says so if it lasts.
+        overdue: Any = serve or (None if self.rank == 1 else lambda waited: None)
+        for group in filter(None, (self.subworld, self.everyone)):
+            labels = [""]
+            while not {_RUNWORKER, _EXIT}.issuperset(labels):
+                labels, _ = group.agree(label, overdue=overdue)
+        return labels
+
+    def done(self) -> None:
+        if self.in_task:
+            raise RuntimeError("done() ends the whole job, so a task cannot call it")
+        if self.farming and not self.closed:
+            self._close(math.inf)
+
+    def _close(self, patience: float) -> None:
+        host, frame = self.host, self.host.open_frame()
+        _, (dropped, running) = host.ask("close")
+        for task_id in dropped:
+            receiver, *claim = frame.pending.pop(task_id)
+            receiver((task_id, None, None, *claim))
+        if dropped:
+            mpi.report(f"{_count(dropped, 'unfinished task')} never started, and will not run")
+        if running:
+            more = ", ..." if len(running) > 5 else ""
+            mpi.report(f"waiting for {_count(running, 'unfinished task')}: {', '.join(running[:5])}{more}")
+        if host.wait(END, time.monotonic() + patience, accepts=IF_STALLED)[0] == NOTHING:
+            mpi.report("the script has ended without done(), so the running tasks are stopped")
+            host.tell("abandon")
+            host.watchdog.raise_alarm(range(self.size), EVERY_TASK, "")
+            host.wait(END, accepts=IF_STALLED)
+            frame.pending.clear()
+        if self.farming:
+            host.dismiss_followers()
+        self._release()
+        if frame.pending:
+            host.collect(0)
+        if uncollected := [result for desk in frame.desks.values() for result in desk.ready if result[1]]:
+            mpi.report(f"{_count(uncollected, 'finished task')} had not been collected with working()")
+        frame.report_unread()
+
+    def _release(self) -> None:
+        self.closed = True
+        self.leaders = self.leaders[:1]
+        self.host.watchdog.close()
+        self.host.join(groups.alone())
+        if self.server:
+            self.server.stop()
+
+    def _at_exit(self) -> None:
+        if os.getpid() != self._process:
+            return
+        if self.size > 1 and not self.closed and (mpi.library().Is_finalized() or self.host.group.broken):
+            mpi.abort("the script has ended in the middle of the job")
+        if not self.farming:
+            self._meet(_EXIT)
+        if self.server and not self.closed:
+            if not self.farming:
+                self._release()
+            self._close(_LAST_CHANCE)
+        elif self.farming and not self.closed:
+            mpi.abort(f"rank {self.rank} has left runworker() before the master was done")
+        self.host.watchdog.close()
+        self.host.frame.report_unread()
+
+
+def _count(things: list[Any], name: str) -> str:
+    return f"{len(things)} {name}{'' if len(things) == 1 else 's'}"
+
+
+def _grace() -> float:
+    text = os.environ.get("BBSFARM_GRACE", "10")
+    try:
+        if 0 < float(text) < 1e6:
+            return float(text)
+    except ValueError:
+        pass
+    raise ValueError(f"BBSFARM_GRACE must be a number of seconds above zero, not {text!r}")
+
+
+_world: World | None = None
+
+
+def the_world(comm: Any = None) -> World:
+    global _world
+    if _world is None:
+        _world = World(comm)
+    elif comm is not None and comm != _world.everyone.comm:
+        raise ValueError("all contexts of a process share one world; give the communicator to the first one")
+    return _world
