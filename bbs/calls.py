@@ -9,6 +9,8 @@ from functools import reduce
 from numbers import Real
 from typing import Any
 
+from subworld.checks import whole_number
+
 from .pickling import ByName, Method, early_name, script_globals
 
 
@@ -55,9 +57,7 @@ def parse(args: tuple[Any, ...]) -> tuple[int | None, Callable[..., Any], tuple[
     """Splits `[userid,] what, *arguments`. `what` is a callable, a name, a statement, or an object and a name."""
     userid = None
     if args and isinstance(args[0], Real):
-        if not (args[0] >= 0 and float(args[0]).is_integer()):
-            raise ValueError(f"a userid is a whole number from 0 up, not {args[0]!r}")
-        userid, args = math.floor(args[0]), args[1:]
+        userid, args = whole_number(args[0], "a userid"), args[1:]
     if not args:
         raise TypeError("nothing to run: give a function, a function's name or a statement")
     what, rest = args[0], args[1:]
@@ -68,9 +68,7 @@ def parse(args: tuple[Any, ...]) -> tuple[int | None, Callable[..., Any], tuple[
     if rest and isinstance(rest[0], str) and callable(getattr(what, rest[0], None)):
         name = early_name(what)
         return userid, Method(ByName(name) if name else what, rest[0]), rest[1:]
-    raise TypeError(
-        f"{what!r} is not a function, a name, a statement, or an object followed by a method's name"
-    )
+    raise TypeError(f"{what!r} is not a function, a name, a statement, or an object followed by a method's name")
 
 
 def _from_text(text: str, args: tuple[Any, ...]) -> Callable[..., Any]:

@@ -127,9 +127,7 @@ class Executor(futures.Executor):
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future:
         return self._submit_to(None, fn, args, kwargs)
 
-    def _submit_to(
-        self, rank: int | None, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]
-    ) -> Future:
+    def _submit_to(self, rank: int | None, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Future:
         if self._is_shut:
             raise RuntimeError("cannot submit after the executor's shutdown")
         if threading.get_ident() != self._thread:
@@ -166,9 +164,7 @@ class Executor(futures.Executor):
 
     def __exit__(self, kind: Any, *_: Any) -> None:
         """When an exception leaves the block, what has not started is cancelled, and nothing is waited for."""
-        for future in (
-            list(self._unsettled) if kind and issubclass(kind, Exception | KeyboardInterrupt) else ()
-        ):
+        for future in list(self._unsettled) if kind and issubclass(kind, Exception | KeyboardInterrupt) else ():
             future._abandon()
         self.shutdown(wait=kind is None)
 

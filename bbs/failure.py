@@ -41,9 +41,7 @@ class Failure(NamedTuple):
 def capture(error: BaseException, place: str, instead: Exception | None = None) -> Failure:
     """`instead` is raised in place of `error`, with the traceback of `error`."""
     trace = error.__traceback__
-    while (
-        trace and trace.tb_next and trace.tb_frame.f_globals.get("__name__") in ("bbs.host", "bbs.watchdog")
-    ):
+    while trace and trace.tb_next and trace.tb_frame.f_globals.get("__name__") in ("bbs.host", "bbs.watchdog"):
         trace = trace.tb_next
     if isinstance(error, SystemExit):
         instead = RuntimeError(f"the task called sys.exit({error.code!r})")

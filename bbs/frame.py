@@ -25,9 +25,7 @@ class Desk:
         self.ready: deque[tuple[Any, ...]] = deque()  # (id, ok, value, userid, arguments)
         self.result: tuple[Any, ...] | None = None
         self.packed: list[Any] = []
-        self.items: deque[Any] | None = (
-            None  # what is left to unpack; None until the saved arguments are needed
-        )
+        self.items: deque[Any] | None = None  # what is left to unpack; None until the saved arguments are needed
 
 
 class Frame:

@@ -106,9 +106,7 @@ class Host:
                 frame.unread[task_id] = value
             receiver((task_id, ok, value, first, second))
 
-    def wait(
-        self, what: str, until: float = math.inf, key: str | None = None, accepts: int = ALWAYS
-    ) -> Reply:
+    def wait(self, what: str, until: float = math.inf, key: str | None = None, accepts: int = ALWAYS) -> Reply:
         """`until` is on the monotonic clock; after it the reply is NOTHING."""
         link, frame = self.link or self._own_link(), self.frame
         timed = until != math.inf or frame.timeout is not None

@@ -97,9 +97,7 @@ class _Pickler(cloudpickle.Pickler):
             self.by_value = True
             if getattr(obj, "__globals__", None) is script_globals():
                 used = reduced[2][1]["__globals__"]
-                used.update(
-                    {name: ByName(name) for name, value in used.items() if _is_early_global(name, value)}
-                )
+                used.update({name: ByName(name) for name, value in used.items() if _is_early_global(name, value)})
         return reduced
 
 
@@ -139,9 +137,7 @@ def freeze_function(function: Any) -> bytes:
     if (frozen := _frozen_functions.get(function)) is None:
         frozen, by_value = _dump(function)
         if not by_value:
-            _frozen_functions.pop(
-                _thawed_functions.get(frozen), None
-            )  # the name may have had another meaning
+            _frozen_functions.pop(_thawed_functions.get(frozen), None)  # the name may have had another meaning
             _frozen_functions[function], _thawed_functions[frozen] = frozen, function
     return frozen
 

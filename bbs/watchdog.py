@@ -81,9 +81,7 @@ class Watchdog:
         """Has the task with this serial number stopped on those ranks."""
         if self._alarms:
             self._sending = [request for request in self._sending if not request.Test()]
-            self._sending += [
-                self._alarms.isend((serial, reason), rank) for rank in ranks if rank != self._rank
-            ]
+            self._sending += [self._alarms.isend((serial, reason), rank) for rank in ranks if rank != self._rank]
 
     def guard(self, frame: Frame) -> None:
         """No Python thread can act while a task holds the GIL. This timer can; call it when the top changes."""

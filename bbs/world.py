@@ -38,7 +38,7 @@ class World:
         if self.size > 1:
             wire, alarms = Wire(self.everyone.duplicate()), self.everyone.duplicate()
         self.server = Server(Board(self.leaders), wire) if self.rank == MASTER else None
-        link = self.server or (wire and Client(wire))
+        link = self.server or (Client(wire) if wire else None)
         self.host = Host(link, self.rank, self.size, alarms if threads else None, _grace())
         self.host.join(groups.alone())
         self.everyone.dumps = pickling.dumps
@@ -75,9 +75,7 @@ class World:
                 "a task runs on one rank, so the others never join this collective; "
                 "call pc.subworlds(1) before runworker() to give each rank a world of its own"
             )
-        raise CollectiveError(
-            "after runworker() only the master runs the script; put the collective in a task"
-        )
+        raise CollectiveError("after runworker() only the master runs the script; put the collective in a task")
 
     def split(self, size: int) -> None:
         if self.farming or self.in_task:
@@ -121,9 +119,12 @@ class World:
         """Waits until every rank has come to `runworker()` or to its end. Any other collective fails."""
         if self.host.link:
             self.host.tell("leave")
-        serve = self.server and (lambda waited: self.server and self.server.poll())
-        # A rank that is early is no news; rank 1 alone says so if it lasts.
-        overdue: Any = serve or (None if self.rank == 1 else lambda waited: None)
+
+        def meanwhile(waited: float) -> None:
+            if self.server:
+                self.server.poll()
+
+        overdue = None if self.rank == 1 else meanwhile  # if the wait lasts, one rank says so for all
         for group in filter(None, (self.subworld, self.everyone)):
             labels = [""]
             while not {_RUNWORKER, _EXIT}.issuperset(labels):

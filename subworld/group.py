@@ -24,10 +24,10 @@ BLOCK = 1 << 30  # the most bytes in one MPI call, whose counts are 32-bit
 FAILED = "failed"  # the label of a rank whose task has raised
 DETOUR = "detour"  # the label with which rank 0 takes the others into a task
 
-_HEADER = struct.Struct("<40pq")
-_RECORD = 512
-_INLINE = _RECORD - _HEADER.size
+_INLINE = 464
+_RECORD = struct.Struct(f"<40pq{_INLINE}s")  # the label, the payload's length, and as much of it as fits
 _PATIENCE = 60.0
+_SPIN = 0.004  # a rank that sleeps keeps its peers waiting at the next exchange, until they sleep too
 
 
 class CollectiveError(RuntimeError):
@@ -53,7 +53,7 @@ class Group:
         self.check_stop: Callable[[], None] = lambda: None
         if self.size > 1:
             self._comm = self.duplicate()  # the user's own calls on `comm` cannot disturb ours
-            self._mine, self._all = bytearray(_RECORD), bytearray(_RECORD * self.size)
+            self._mine, self._all = bytearray(_RECORD.size), bytearray(_RECORD.size * self.size)
 
     def duplicate(self) -> Any:
         comm, request = self.comm.Idup()
@@ -74,7 +74,7 @@ class Group:
                 rank = mpi.library().COMM_WORLD.rank
                 mpi.report(f"rank {rank} has waited {waited:.0f} s at {label} for the rest of its subworld")
                 patience *= 4
-            pause(waited)
+            pause(waited, _SPIN)
         self.broken = False
         self.waited += time.perf_counter() - start
 
@@ -85,28 +85,22 @@ class Group:
         if self.size == 1:
             return [label], [payload]
         while True:
-            _HEADER.pack_into(self._mine, 0, label.encode(), len(payload))
-            if len(payload) <= _INLINE:
-                self._mine[_HEADER.size : _HEADER.size + len(payload)] = payload
+            _RECORD.pack_into(self._mine, 0, label.encode(), len(payload), payload)
             self.wait(self._comm.Iallgather(self._mine, self._all), label, overdue)
-            labels, payloads, sizes = [], [], []
-            for start in range(0, len(self._all), _RECORD):
-                name, size = _HEADER.unpack_from(self._all, start)
+            labels, payloads, overflow = [], [], False
+            for name, size, inline in _RECORD.iter_unpack(self._all):
                 labels.append(name.decode())
-                sizes.append(size if size > _INLINE else 0)
-                payloads.append(
-                    bytes(self._all[start + _HEADER.size : start + _HEADER.size + size - sizes[-1]])
-                )
-            if any(sizes):
+                payloads.append(inline[:size])
+                overflow |= size > _INLINE
+            if overflow:
+                sizes = [size if size > _INLINE else 0 for _, size, _ in _RECORD.iter_unpack(self._all)]
                 large = self._allgather_large(payload if sizes[self.rank] else b"", sizes)
                 payloads = [big or small for big, small in zip(large, payloads)]
             if labels[0] != DETOUR or self.rank == 0:
                 return labels, payloads
             self.take_detour(payloads[0])
 
-    def exchange(
-        self, label: str, payload: bytes = b"", overdue: Callable[[float], None] | None = None
-    ) -> list[bytes]:
+    def exchange(self, label: str, payload: bytes = b"", overdue: Callable[[float], None] | None = None) -> list[bytes]:
         """Every rank's payload, provided that all have come here with the same label."""
         self.check_stop()
         labels, payloads = self.agree(label, payload, overdue)
@@ -163,16 +157,12 @@ class Group:
 
     def gather(self, value: Any, root: int = 0, label: str = "gather") -> list[Any] | None:
         self._check_root(root)
-        values = self.alltoall(
-            [value if rank == root else None for rank in range(self.size)], f"{label} to {root}"
-        )
+        values = self.alltoall([value if rank == root else None for rank in range(self.size)], f"{label} to {root}")
         return values if self.rank == root else None
 
     def scatter(self, values: Sequence[Any], root: int = 0, label: str = "scatter") -> Any:
         self._check_root(root)
-        return self.alltoall(values if self.rank == root else [None] * self.size, f"{label} from {root}")[
-            root
-        ]
+        return self.alltoall(values if self.rank == root else [None] * self.size, f"{label} from {root}")[root]
 
     def _check_root(self, root: int) -> None:
         if not 0 <= root < self.size:

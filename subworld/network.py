@@ -26,9 +26,7 @@ class Network:
     Every rank makes the same calls with the same arrays, and keeps its own share.
     """
 
-    def __init__(
-        self, *, dt: float = 0.025, celsius: float = 6.3, rate_tables: bool = False, seed: int = 0
-    ) -> None:
+    def __init__(self, *, dt: float = 0.025, celsius: float = 6.3, rate_tables: bool = False, seed: int = 0) -> None:
         self.dt, self.celsius, self.seed = dt, celsius, seed
         self._group = groups.current()
         self._population = Population(bool(rate_tables))
@@ -67,9 +65,7 @@ class Network:
         else:
             owners = _spread(as_gids(ranks, "ranks"), len(numbers), "ranks")
             for k in np.flatnonzero(owners >= self.size)[:1]:
-                raise ModelError(
-                    f"gid {numbers[k]} has no owner: there is no rank {owners[k]} of {self.size}"
-                )
+                raise ModelError(f"gid {numbers[k]} has no owner: there is no rank {owners[k]} of {self.size}")
             mine = numbers[owners == self.rank]
         self._change_structure()
         self._population.add(cell, mine)
@@ -86,13 +82,7 @@ class Network:
             self._wakes.append(wakes)
 
     def connect(
-        self,
-        sources: ArrayLike,
-        targets: ArrayLike,
-        synapse: str | None = None,
-        *,
-        weight: ArrayLike,
-        delay: ArrayLike,
+        self, sources: ArrayLike, targets: ArrayLike, synapse: str | None = None, *, weight: ArrayLike, delay: ArrayLike
     ) -> None:
         """From each source gid to the named synapse of its target. Single values apply to all."""
         given = {"sources": as_gids(sources, "sources"), "targets": as_gids(targets, "targets")}
@@ -165,9 +155,7 @@ class Network:
     def initialize(self, v: float | None = -65.0) -> None:
         """Go back to t = 0, with every voltage at `v` (None keeps them), and forget what was recorded."""
         if self._simulation is None:
-            self._simulation = Simulation(
-                self._group, self._population, self._wiring, list(self._probes.values())
-            )
+            self._simulation = Simulation(self._group, self._population, self._wiring, list(self._probes.values()))
         self._configure(self._simulation)
         self._simulation.start(v, np.concatenate(self._wakes))
         first = [driver.read_values(self._simulation.tables.probes)]
@@ -203,9 +191,7 @@ class Network:
             self._configure(simulation)
         steps = math.floor((until - self.t) / self.dt + 0.5)
         if steps < 0:
-            raise ModelError(
-                f"the network is at t = {self.t:g}, past {until:g}; initialize() starts it again"
-            )
+            raise ModelError(f"the network is at t = {self.t:g}, past {until:g}; initialize() starts it again")
         simulation.run_phase("prepare")
         for done in range(0, steps, simulation.chunk_steps):
             times, samples = simulation.advance(min(simulation.chunk_steps, steps - done))

@@ -43,11 +43,7 @@ class CellGroup:
         return column // LANES, rows, column % LANES
 
     def addresses(self, slots: Integers, row: int = 0) -> Integers:
-        return (
-            self.memory.ctypes.data
-            + slots // LANES * self.memory.strides[0]
-            + (row * LANES + slots % LANES) * 8
-        )
+        return self.memory.ctypes.data + slots // LANES * self.memory.strides[0] + (row * LANES + slots % LANES) * 8
 
 
 def _aligned(shape: tuple[int, ...]) -> NDArray[np.float64]:

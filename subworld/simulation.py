@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -17,11 +18,13 @@ from .kernel.layout import PHASES
 from .kernel.routine import LANES
 from .model.mechanism import ModelError
 from .population import Population
+from .timers import timers
 from .wiring import Census, Wiring
 
 _BLOCK_ROWS = 384  # a block's working rows fill three quarters of a 32 kB first-level cache
 _CHUNK_WORK = 20_000_000  # rows times steps in one compiled call: about 30 ms, so that a run can be stopped
 _LONGEST_CHUNK = 8192
+_SPIKE_BYTES = driver.SPIKE.itemsize
 
 
 class Tap(NamedTuple):
@@ -33,15 +36,13 @@ class Tap(NamedTuple):
 
 @dataclass
 class Statistics:
-    """Since the start of the run, on this rank. Times are in seconds."""
+    """Spikes exchanged since the start of the run, on this rank."""
 
-    step_time: float = 0.0
-    wait_time: float = 0.0
     sent: int = 0
-    received: int = 0
-    useful: int = 0
-    busiest: dict[int, int] = field(default_factory=dict)  # exchanges, by the most spikes that a rank sent
-    most_sent: int = 0
+    most_sent: int = 0  # in one exchange
+    from_others: int = 0
+    useful: int = 0  # of those, the ones with a target here
+    busiest: Counter[int] = field(default_factory=Counter)  # exchanges, by the most spikes that a rank sent
 
 
 class Simulation:
@@ -63,8 +64,12 @@ class Simulation:
             self._taps([], cells, blocks, "input"),
             np.zeros(0, np.int64),
             *wiring.by_source(),
-            *connections[1:],
+            connections.target,
+            connections.port,
+            connections.weight,
+            connections.delay,
             np.zeros(3),
+            timers.kernel,
         )
         self.state: Any = None
 
@@ -83,10 +88,7 @@ class Simulation:
             cells["memory"][which] = group.addresses(slots)
             if layout.artificial:
                 cells["block"][which] = -1
-                cells["start"][which], cells["wake"][which] = (
-                    wiring.port(layout.start),
-                    wiring.port(layout.wake),
-                )
+                cells["start"][which], cells["wake"][which] = (wiring.port(layout.start), wiring.port(layout.wake))
             else:
                 cells["block"][which] = len(blocks) + slots // (size * LANES)
             outputs = 0 if layout.artificial else len(layout.outputs)
@@ -106,7 +108,7 @@ class Simulation:
                         *(memory + tile * stride, min(size, tiles - tile), stride // 8),
                         *(placed + first, min(size * LANES, group.count - first), layout.root_row * LANES),
                         *(outputs, rows_at, gids_at + first * outputs * 8),
-                        *(0, 0, 0, 0, layout.always_observe, 0, *layout.programs),
+                        *(0, 0, 0, 0, layout.always_observe, 0, 0, *layout.programs),
                     )
                 )
             placed += group.count
@@ -177,42 +179,40 @@ class Simulation:
         """Returns the time after each step, and the probes' values then."""
         clock, samples = self.clock(steps), np.empty((steps, len(self.tables.probes)))
         chunk = clock, np.empty((0, 0)), samples
-        started, waited = time.perf_counter(), self.group.waited
+        self.tables.blocks["timed"] = timers.times_mechanisms
         if self.group.size == 1:
             self._check(clock, *driver.advance_alone(self.state, self.interval, chunk))
         else:
             for first in range(0, max(steps, 1), self.interval):
                 end = min(first + self.interval, steps)
                 self.exchange(clock[2 * end], overdue)
-                self._check(clock, *driver.advance(self.state, first, end, chunk))
+                step, cell = driver.advance(self.state, first, end, chunk)
+                if cell >= 0:
+                    self._check(clock, step, cell)
         self.t = float(clock[-1])
-        waited = self.group.waited - waited
-        self.statistics.wait_time += waited
-        self.statistics.step_time += time.perf_counter() - started - waited
         return clock[2::2], samples
 
     def exchange(self, until: float, overdue: Callable[[float], None] | None = None) -> None:
-        mine = driver.wake_sources(self.state, until)
-        public = mine[mine["gid"] >= 0].tobytes() if len(mine) else b""
-        parts = self.group.exchange("spike exchange", public, overdue)
-        counts, statistics = [len(part) // driver.SPIKE.itemsize for part in parts], self.statistics
-        statistics.busiest[max(counts)] = statistics.busiest.get(max(counts), 0) + 1
-        statistics.received += sum(counts)
-        statistics.sent += counts[self.group.rank]
-        statistics.most_sent = max(statistics.most_sent, counts[self.group.rank])
-        del parts[self.group.rank]
+        group, mine = self.group, driver.send(self.state, until)
+        start, waited = time.perf_counter(), group.waited
+        parts = group.exchange("spike exchange", mine.tobytes(), overdue)
+        timers.wait += time.perf_counter() - start
+        timers.step_wait += group.waited - waited
+        statistics = self.statistics
+        statistics.busiest[max(map(len, parts)) // _SPIKE_BYTES] += 1
         if len(mine):
-            driver.route(self.state, mine)
+            statistics.sent += len(mine)
+            statistics.most_sent = max(statistics.most_sent, len(mine))
+        del parts[group.rank]
         if others := bytearray().join(parts):
-            statistics.useful += driver.route(self.state, np.frombuffer(others, driver.SPIKE))
+            statistics.from_others += len(others) // _SPIKE_BYTES
+            statistics.useful += driver.receive(self.state, np.frombuffer(others, driver.SPIKE))
 
     def _check(self, clock: NDArray[np.float64], step: int, cell: int) -> None:
         if cell >= 0:
             self.state, gid = None, self._gids_in_blocks[cell]
             cell_name = f"gid {gid}" if gid >= 0 else "a cell with no gid"
-            raise FloatingPointError(
-                f"the voltage of {cell_name} is not finite at t = {clock[2 * step + 2]:g} ms"
-            )
+            raise FloatingPointError(f"the voltage of {cell_name} is not finite at t = {clock[2 * step + 2]:g} ms")
 
     def new_spikes(self) -> NDArray[Any]:
         return driver.contents(self.state, 2)

@@ -85,9 +85,7 @@ def check_owners(censuses: list[Census]) -> Integers:
     owned = np.sort(np.concatenate([census.owned for census in censuses]))
     owned = owned[owned.searchsorted(0) :]
     for gid in owned[1:][owned[1:] == owned[:-1]][:1]:
-        ranks = [
-            str(rank) for rank, census in enumerate(censuses) for _ in range((census.owned == gid).sum())
-        ]
+        ranks = [str(rank) for rank, census in enumerate(censuses) for _ in range((census.owned == gid).sum())]
         raise ModelError(f"gid {gid} has two owners: it was added on rank {' and on rank '.join(ranks)}")
     return owned
 
@@ -107,7 +105,5 @@ def minimum_delay(censuses: list[Census], owned: Integers, dt: float) -> float:
             if result < dt * (1 - 1e-9):
                 gid = sources[from_cells][shortest.argmin()]
                 source = f"gid {gid}" if gid >= 0 else "a cell with no gid"
-                raise ModelError(
-                    f"a connection from {source} has the delay {result:g} ms, below dt = {dt:g} ms"
-                )
+                raise ModelError(f"a connection from {source} has the delay {result:g} ms, below dt = {dt:g} ms")
     return float(result)

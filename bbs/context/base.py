@@ -5,15 +5,10 @@ from __future__ import annotations
 from numbers import Real
 from typing import Any
 
+from subworld.checks import whole_number
+
 from ..frame import Desk
 from ..world import the_world
-
-
-def whole_number(value: Any, what: str, lowest: int = 0) -> int:
-    """NEURON's numbers are floats, so 2.0 counts."""
-    if not isinstance(value, Real) or not float(value).is_integer() or value < lowest:
-        raise ValueError(f"{what} must be a whole number from {lowest} up, not {value!r}")
-    return int(value)  # type: ignore[call-overload]
 
 
 def _receivers_own(kind: type[Base], number: int | None) -> Base:

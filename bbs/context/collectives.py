@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from subworld.checks import whole_number
+
 from ..pickling import dumps
 from ..vectors import fill, required_array
-from .base import Base, whole_number
+from .base import Base
 
 _REDUCTIONS: dict[int, tuple[str, Any, Any]] = {
     1: ("sum", np.add, sum),
@@ -49,10 +51,7 @@ class Collectives(Base):
     def alltoall(self, source: Any, counts: Any, result: Any = None) -> Any:
         """Sends `counts[k]` elements of `source` to rank k. What arrives is joined in rank order."""
         group = self._world.for_collective()
-        values, sizes = (
-            required_array(source, "alltoall's source"),
-            required_array(counts, "alltoall's counts"),
-        )
+        values, sizes = (required_array(source, "alltoall's source"), required_array(counts, "alltoall's counts"))
         if len(sizes) != group.size or sizes.sum() != len(values) or (sizes < 0).any() or (sizes % 1).any():
             raise ValueError(f"alltoall needs {group.size} counts that add up to {len(values)}, not {sizes}")
         parts = group.alltoall(np.split(values, np.cumsum(sizes[:-1]).astype(int)))

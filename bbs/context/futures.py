@@ -9,22 +9,18 @@ from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any
 
+from subworld.checks import seconds, whole_number
+
 from ..board import BARRIER, IF_ALONE
 from ..executor import Executor, in_order
 from ..failure import DeadlockError
-from .base import Base, whole_number
-
-
-def _seconds(timeout: Any) -> float | None:
-    if timeout is not None and not (isinstance(timeout, Real) and timeout > 0):
-        raise ValueError(f"a timeout is a number of seconds above zero, not {timeout!r}")
-    return None if timeout is None or timeout > 1e8 else float(timeout)
+from .base import Base
 
 
 class Futures(Base):
     def executor(self, timeout: float | None = None, retries: int = 0) -> concurrent.futures.Executor:
         """Each run of a task may take `timeout` seconds. A task that fails runs up to `retries` more times."""
-        return Executor(self._host, _seconds(timeout), whole_number(retries, "retries"))
+        return Executor(self._host, seconds(timeout, "timeout"), whole_number(retries, "retries"))
 
     def map(self, function: Callable[..., Any], *iterables: Iterable[Any]) -> list[Any]:
         """The results in order. The first failure is raised, and the tasks not yet started are cancelled."""
@@ -36,9 +32,7 @@ class Futures(Base):
         leaders, single = self._world.leaders, isinstance(where, Real)
         if isinstance(where, str):
             if where not in ("all", "others"):
-                raise ValueError(
-                    f'expected a subworld\'s number, a list of them, "all" or "others", not {where!r}'
-                )
+                raise ValueError(f'expected a subworld\'s number, a list of them, "all" or "others", not {where!r}')
             where = [k for k in range(len(leaders)) if where == "all" or k != self.id_bbs()]
         numbers = [whole_number(number, "a subworld") for number in ([where] if single else where)]
         for number in numbers:
@@ -58,7 +52,7 @@ class Futures(Base):
 
     def barrier_all(self, timeout: float | None = None) -> None:
         """Waits for all subworlds. In a task every rank of the subworld calls it, as with any collective."""
-        until, group = time.monotonic() + (_seconds(timeout) or math.inf), self._world.running_together()
+        until, group = time.monotonic() + (seconds(timeout, "timeout") or math.inf), self._world.running_together()
         if group is not self._world.subworld:
             self._host.wait(BARRIER, until, accepts=IF_ALONE)
             return

@@ -71,14 +71,10 @@ class Messages(Base):
         """A failed call leaves the item where it is."""
         items = self._items()
         if not items:
-            raise IndexError(
-                "nothing is left to unpack; a task's arguments are kept only if it has no userid"
-            )
+            raise IndexError("nothing is left to unpack; a task's arguments are kept only if it has no userid")
         item = items[0]
         if kind and _kind(item) != kind:
-            raise TypeError(
-                f"the next item is not a {kind} but a {_kind(item)}: {type(item).__name__} {item!r:.60}"
-            )
+            raise TypeError(f"the next item is not a {kind} but a {_kind(item)}: {type(item).__name__} {item!r:.60}")
         if target is not None and _kind(item) == "vector":
             item = vectors.fill(target, np.array(item))
         elif target is not None:

@@ -38,11 +38,7 @@ class Tasks(Base):
     def working(self) -> int:
         """Waits for the next result and returns its task's id, or 0 if none is to come. Runs tasks meanwhile."""
         desk = self._desk()
-        if (
-            desk.result
-            and not desk.result[1]
-            and (passed := self._host.frame.unread.pop(desk.result[0], None))
-        ):
+        if desk.result and not desk.result[1] and (passed := self._host.frame.unread.pop(desk.result[0], None)):
             report_unread(passed)
         desk.result = desk.items = None
         while desk.outstanding:
@@ -85,13 +81,9 @@ class Tasks(Base):
     def context(self, /, *args: Any, **kwargs: Any) -> None:
         """Runs a call, given as to `submit`, on every rank but the master, before any later task."""
         if self._world.rank != MASTER or self._world.in_task:
-            raise RuntimeError(
-                "context() can be called only by the master's script, not by a task or a worker"
-            )
+            raise RuntimeError("context() can be called only by the master's script, not by a task or a worker")
         if not self._world.farming and self._world.size > 1:
-            raise RuntimeError(
-                "context() comes after runworker(); before it, every rank runs the script anyway"
-            )
+            raise RuntimeError("context() comes after runworker(); before it, every rank runs the script anyway")
         _, function, args = calls.parse(args)
         job = make_job(self._host.new_id(), function, freeze_arguments(args, kwargs))
         if isinstance(job, Failure):

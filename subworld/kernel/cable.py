@@ -6,6 +6,7 @@ Each node balances currents in nA. The unknown is the change of voltage, which k
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..model.cell import Shape, Site
@@ -32,7 +33,7 @@ class Tree:
         neighbours: dict[Site, dict[Site, tuple[tuple[Site, int], ...]]] = {}
         for section in shape.sections:
             sites = [Site(section.name, index) for index in range(-1, section.nseg + 1)]
-            for a, b in zip(sites, sites[1:]):
+            for a, b in pairwise(sites):
                 halves = tuple(half for half in ((a, 1), (b, 0)) if self.is_segment(half[0]))
                 a, b = self.node_at(a), self.node_at(b)
                 neighbours.setdefault(a, {})[b] = neighbours.setdefault(b, {})[a] = halves
@@ -110,16 +111,7 @@ def _solve_root() -> Routine:
     return Routine({"v": v}, signal=~(abs(v) < math.inf))
 
 
-SEGMENT_VARIABLES = (
-    "L",
-    "diam",
-    "Ra",
-    "cm",
-    "nseg",
-    "area_factor",
-    "resistance_factor0",
-    "resistance_factor1",
-)
+SEGMENT_VARIABLES = ("L", "diam", "Ra", "cm", "nseg", "area_factor", "resistance_factor0", "resistance_factor1")
 GEOMETRY = _geometry()
 CLEAR = Routine({"node base": 0.0, "node leak": 0.0, "node drive": 0.0})
 CAPACITANCE = Routine({"node base": variable("cm") * variable("area") * 1e-5 / DT})

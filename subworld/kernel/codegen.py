@@ -34,9 +34,7 @@ _EXP_SERIES = (
 
 def module_of(routine: Routine, symbol: str) -> ir.Module:
     module = ir.Module(symbol)
-    signature = ir.FunctionType(
-        INT, [DOUBLE.as_pointer(), INT.as_pointer(), INT, INT, INT, DOUBLE.as_pointer()]
-    )
+    signature = ir.FunctionType(INT, [DOUBLE.as_pointer(), INT.as_pointer(), INT, INT, INT, DOUBLE.as_pointer()])
     function = ir.Function(module, signature, symbol)
     function.attributes.add("nounwind")
     memory, offsets, places, tiles, stride, context = function.args
@@ -212,9 +210,7 @@ class _Vectors:
         fraction = code.fsub(position, code.sitofp(index, self.real))
         values = []
         for lane in range(self.lanes):
-            row = code.gep(
-                table, [INT(0), code.shl(code.zext(code.extract_element(index, INT32(lane)), INT), INT(1))]
-            )
+            row = code.gep(table, [INT(0), code.shl(code.zext(code.extract_element(index, INT32(lane)), INT), INT(1))])
             weight = self.shuffle(fraction, fraction, [lane] * TABLE_COLUMNS)
             values.append(self.fma(code.load(code.gep(row, [INT(1)])), weight, code.load(row)))
         if self.lanes == 1:
@@ -222,7 +218,5 @@ class _Vectors:
         for bit in (1, 2, 4):
             low = [8 + k - bit if k & bit else k for k in range(8)]
             high = [8 + k if k & bit else k + bit for k in range(8)]
-            values = [
-                self.shuffle(values[k & ~bit], values[k | bit], high if k & bit else low) for k in range(8)
-            ]
+            values = [self.shuffle(values[k & ~bit], values[k | bit], high if k & bit else low) for k in range(8)]
         return values

@@ -1,7 +1,7 @@
 """The compiled loop over one minimum-delay interval: events in, time steps, spikes out.
 
-An interval has four parts. Sources that nothing can influence fire ahead (`wake_sources`), so that they may
-connect with no delay. The ranks exchange spikes. `route` turns spikes into events. `advance` gives the
+An interval has four parts. Sources that nothing can influence fire ahead (`send`), so that they may
+connect with no delay. The ranks exchange spikes. `receive` turns them into events. `advance` gives the
 artificial cells their events and takes each block of cells through all the steps.
 """
 
@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from . import cache as disk
 from . import philox
 from .layout import ARTIFICIAL_ROWS, PHASES
-from .native import call_routine, compiled, doubles, inner, integers
+from .native import call_routine, compiled, doubles, inner, integers, now
 from .routine import LANES
 
 NO_GID = np.iinfo(np.int64).min
@@ -32,18 +32,8 @@ BLOCK = np.dtype(
     [
         (name, "i8")
         for name in (
-            *(
-                "memory",
-                "tiles",
-                "stride",
-                "first_cell",
-                "cells",
-                "root",
-                "outputs",
-                "output_rows",
-                "output_gids",
-            ),
-            *("first_probe", "end_probe", "first_input", "end_input", "observes", "prepares", *PHASES),
+            *("memory", "tiles", "stride", "first_cell", "cells", "root", "outputs", "output_rows", "output_gids"),
+            *("first_probe", "end_probe", "first_input", "end_input", "observes", "prepares", "timed", *PHASES),
         )
     ]
 )
@@ -52,6 +42,7 @@ TAP = np.dtype([("address", "i8"), ("column", "i8")])
 
 _T, _DT, _CELSIUS, _WEIGHT, _DRAW = range(5)
 _SPIKE, _WAKE, _DRAWS, _ID1, _ID2, _ID3 = (row * LANES for row in range(len(ARTIFICIAL_ROWS)))
+_SEND, _EVENTS_TIME, _INTEGRATE, _TRANSFER = range(4)
 _SPIKE_LAG = 1e-10  # NEURON dates a threshold crossing this much after the step's start
 _uniform = inner(philox.uniform)
 
@@ -63,9 +54,7 @@ class Tables(NamedTuple):
     probes: NDArray[Any]
     inputs: NDArray[Any]
     copies: NDArray[np.int64]  # pairs of addresses: from, to
-    sources: NDArray[
-        np.int64
-    ]  # sorted gids; the connections of sources[k] are order[starts[k]:starts[k + 1]]
+    sources: NDArray[np.int64]  # sorted gids; the connections of sources[k] are order[starts[k]:starts[k + 1]]
     starts: NDArray[np.int64]
     order: NDArray[np.int32]
     target: NDArray[np.int32]
@@ -73,6 +62,7 @@ class Tables(NamedTuple):
     weight: NDArray[np.float64]
     delay: NDArray[np.float64]
     settings: NDArray[np.float64]  # dt, celsius, the random streams' global index
+    times: NDArray[np.float64]  # seconds, by timers.KERNEL_PARTS
 
 
 @structref.register
@@ -94,7 +84,7 @@ _EVENTS = types.ListType(_EVENT)
 
 
 def _empty_tables() -> Tables:
-    kinds = [CELL, BLOCK, PORT, TAP, TAP, "i8", "i8", "i8", "i4", "i4", "i4", "f8", "f8", "f8"]
+    kinds = [CELL, BLOCK, PORT, TAP, TAP, "i8", "i8", "i8", "i4", "i4", "i4", "f8", "f8", "f8", "f8"]
     return Tables(*(np.zeros(0, kind) for kind in kinds))  # type: ignore[call-overload]
 
 
@@ -114,11 +104,7 @@ def new_state(tables: Tables) -> Any:
     state = structref.new(_STATE)
     state.tables = tables
     state.events, state.source_events = List.empty_list(_EVENT), List.empty_list(_EVENT)
-    state.outbox, state.log, state.due = (
-        List.empty_list(_EVENT),
-        List.empty_list(_EVENT),
-        List.empty_list(_EVENT),
-    )
+    state.outbox, state.log, state.due = (List.empty_list(_EVENT), List.empty_list(_EVENT), List.empty_list(_EVENT))
     state.due_starts, state.due_order = np.zeros(len(tables.blocks) + 2, np.int64), np.zeros(0, np.int64)
     return state
 
@@ -134,10 +120,11 @@ def _context(tables: Tables) -> Any:
 def _run(program: int, block: Any, context: int) -> int:
     calls, k, signal = integers(program), 0, 0
     while calls[k]:
-        signal |= call_routine(
-            calls[k], block.memory, calls[k + 1], calls[k + 2], block.tiles, block.stride, context
-        )
-        k += 3
+        start = now() if block.timed else 0.0
+        signal |= call_routine(calls[k], block.memory, calls[k + 1], calls[k + 2], block.tiles, block.stride, context)
+        if block.timed:
+            doubles(calls[k + 3])[0] += now() - start
+        k += 4
     return signal
 
 
@@ -199,25 +186,10 @@ def contents(state: Any, which: int) -> Any:
     return array
 
 
-@compiled
-def wake_sources(state: Any, until: float) -> Any:
-    """Returns all spikes that have not been exchanged yet."""
-    waiting, cells = state.source_events, state.tables.cells
-    if len(waiting) and waiting[0][0] <= until:
-        context = _context(state.tables)
-        while len(waiting) and waiting[0][0] <= until:
-            time, code = heappop(waiting)
-            _poke_artificial(state, ~code, cells[~code].wake, time, context)
-    spikes = _as_array(state.outbox)
-    state.log.extend(state.outbox)
-    state.outbox.clear()
-    return spikes
-
-
-@compiled
-def route(state: Any, spikes: Any) -> int:
+@inner
+def _route(state: Any, spikes: Any) -> int:
     """Queues the spikes' events, and returns how many of the spikes have a target here."""
-    tables, events, useful = state.tables, state.events, 0
+    tables, events, useful, start = state.tables, state.events, 0, now()
     sources, starts, order, delay = tables.sources, tables.starts, tables.order, tables.delay
     for spike in spikes:
         low, high = 0, len(sources)
@@ -228,10 +200,35 @@ def route(state: Any, spikes: Any) -> int:
             useful += 1
             for k in range(starts[low], starts[low + 1]):
                 heappush(events, (spike.time + delay[order[k]], k))
+    tables.times[_SEND] += now() - start
     return useful
 
 
 @compiled
+def send(state: Any, until: float) -> Any:
+    """Wakes the sources up to `until`. Routes all new spikes here, and returns those that have a public gid."""
+    waiting, cells, outbox = state.source_events, state.tables.cells, state.outbox
+    if len(waiting) and waiting[0][0] <= until:
+        context = _context(state.tables)
+        while len(waiting) and waiting[0][0] <= until:
+            time, code = heappop(waiting)
+            _poke_artificial(state, ~code, cells[~code].wake, time, context)
+    spikes, public = _as_array(outbox), 0
+    _route(state, spikes)
+    for time, gid in outbox:
+        state.log.append((time, gid))
+        spikes[public].time, spikes[public].gid = time, gid
+        public += gid >= 0
+    outbox.clear()
+    return spikes[:public]
+
+
+@compiled
+def receive(state: Any, spikes: Any) -> int:
+    return _route(state, spikes)
+
+
+@inner
 def dispatch(state: Any, until: float) -> None:
     """Hands the events up to `until` to artificial cells at once, and sorts the others by block."""
     tables, events, due, starts = state.tables, state.events, state.due, state.due_starts
@@ -289,7 +286,7 @@ def _play(block: Any, inputs: Any, values: Any, row: int, context: int) -> None:
         _run(block.prepare, block, context)
 
 
-@compiled
+@inner
 def integrate(state: Any, first_block: int, end_block: int, first: int, end: int, chunk: Any) -> Any:
     """Takes some blocks from step `first` to step `end` of the chunk, in NEURON's order of operations.
 
@@ -307,15 +304,15 @@ def integrate(state: Any, first_block: int, end_block: int, first: int, end: int
         position, stop = state.due_starts[index], state.due_starts[index + 1]
         next_event = -np.inf
         for step in range(first, end):
-            now, middle, then = clock[2 * step], clock[2 * step + 1], clock[2 * step + 2]
-            context[_T] = now
+            begin, middle, then = clock[2 * step], clock[2 * step + 1], clock[2 * step + 2]
+            context[_T] = begin
             if _run(block.detect, block, here):
                 for cell in range(block.cells):
                     for output in range(block.outputs):
                         if _read(block, cell, integers(block.output_rows)[output]):
                             gid = integers(block.output_gids)[cell * block.outputs + output]
                             if gid != NO_GID:
-                                spikes.append((now + _SPIKE_LAG, gid))
+                                spikes.append((begin + _SPIKE_LAG, gid))
             if next_event <= middle:
                 position, next_event = _deliver(state, position, stop, middle, context)
             context[_T] = middle
@@ -356,10 +353,18 @@ def copy_values(pairs: Any) -> None:
 
 @compiled
 def advance(state: Any, first: int, end: int, chunk: Any) -> tuple[int, int]:
+    times, start = state.tables.times, now()
     dispatch(state, chunk[0][2 * end])
+    dispatched = now()
     spikes, step, cell = integrate(state, 0, len(state.tables.blocks), first, end, chunk)
-    state.outbox.extend(spikes)
-    copy_values(state.tables.copies)
+    for spike in spikes:
+        state.outbox.append(spike)
+    integrated = now()
+    times[_EVENTS_TIME] += dispatched - start
+    times[_INTEGRATE] += integrated - dispatched
+    if len(state.tables.copies):
+        copy_values(state.tables.copies)
+        times[_TRANSFER] += now() - integrated
     return step, cell
 
 
@@ -369,7 +374,7 @@ def advance_alone(state: Any, interval: int, chunk: Any) -> tuple[int, int]:
     steps = len(chunk[2])
     for first in range(0, max(steps, 1), interval):
         end = min(first + interval, steps)
-        route(state, wake_sources(state, chunk[0][2 * end]))
+        send(state, chunk[0][2 * end])
         step, cell = advance(state, first, end, chunk)
         if cell >= 0:
             return step, cell
@@ -380,12 +385,12 @@ def advance_alone(state: Any, interval: int, chunk: Any) -> tuple[int, int]:
 def load() -> None:
     """Compiles every entry point, or reads it from the cache."""
     with disk.compiling():
-        state = new_state(_empty_tables()._replace(settings=np.zeros(3)))
+        state = new_state(_empty_tables()._replace(settings=np.zeros(3), times=np.zeros(4)))
         chunk = np.zeros(1), np.zeros((0, 0)), np.zeros((0, 0))
         run_phase(state, 0, 0.0)
         start_artificial(state)
         schedule(state, contents(state, 0))
-        route(state, wake_sources(state, 0.0))
+        receive(state, send(state, 0.0))
         advance(state, 0, 0, chunk)
         advance_alone(state, 1, chunk)
         copy_values(np.zeros(0, np.int64))

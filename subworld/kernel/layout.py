@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..model.cell import Shape, Site, site_at
 from ..model.mechanism import CONCENTRATIONS, ION_CHARGES, ION_DEFAULTS, Channel, Mechanism, ModelError
+from ..timers import timers
 from . import cable, membrane
 from .routine import LANES, Routine
 
@@ -33,9 +34,10 @@ class _Instance(NamedTuple):
 
 
 class Layout:
-    """A program is an array of (routine, offsets, places) that ends with zeros."""
+    """A program is an array of (routine, offsets, places, timer) that ends with zeros."""
 
     artificial = False
+    start = wake = (0, 0)  # an artificial cell's ports for its first call and for waking
     always_observe = False  # some mechanism reads an ion current
 
     def __init__(self) -> None:
@@ -77,12 +79,12 @@ class Layout:
     def programs(self) -> tuple[int, ...]:
         """The address of each phase's program."""
         return tuple(
-            self._keep(
-                [(routine.address, self._keep(np.array(rows) * LANES), len(rows)) for routine, rows in calls]
-                + [(0, 0, 0)]
-            )
-            for calls in self._calls.values()
+            self._keep([*(self._entry(*call) for call in calls), (0, 0, 0, 0)]) for calls in self._calls.values()
         )
+
+    def _entry(self, routine: Routine, rows: list[list[int]]) -> tuple[int, ...]:
+        timer = timers.mechanisms[routine.owner]
+        return routine.address, self._keep(np.array(rows) * LANES), len(rows), timer.ctypes.data
 
     @cached_property
     def defaults(self) -> NDArray[np.float64]:
@@ -163,9 +165,7 @@ class CableLayout(Layout):
         for instance in instances:
             self._add_mechanism(instance)
         self._solve_cable()
-        self.outputs = {
-            p.name: self._rows[p.name, membrane.FIRED] for p in shape.points if p.name in self.outputs
-        }
+        self.outputs = {p.name: self._rows[p.name, membrane.FIRED] for p in shape.points if p.name in self.outputs}
 
     def _node_row(self, node: Site, name: str) -> int:
         """The first to add to a node's diagonal or right-hand side starts from its fixed part."""
@@ -196,9 +196,7 @@ class CableLayout(Layout):
         for site in segments:
             self._call("prepare", cable.CAPACITANCE, self._at(site))
         for link in self._tree.links:
-            halves = [self._row(site, f"half {side}") for site, side in link.halves] + [
-                self._row(None, "no half")
-            ]
+            halves = [self._row(site, f"half {side}") for site, side in link.halves] + [self._row(None, "no half")]
             self._call("prepare", cable.LINK, _overriding(self._at(link.node, link.parent), halves))
 
     def _add_ions(self, instances: list[_Instance]) -> None:
@@ -293,5 +291,6 @@ def _overriding(row: _Row, halves: list[int]) -> _Row:
 
 
 @lru_cache(maxsize=512)
-def layout_of(shape: Shape | type[Mechanism], tables: bool) -> Layout:
+def layout_of(shape: Any, tables: bool) -> Layout:
+    """`shape` is a Shape, or the class of an artificial cell."""
     return CableLayout(shape, tables) if isinstance(shape, Shape) else ArtificialLayout(shape)

@@ -2,21 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
 
-from ..model.expression import (
-    Expr,
-    Value,
-    is_fixed,
-    is_number,
-    linear_form,
-    log,
-    rewrite,
-    slope,
-    variable,
-    walk,
-    where,
-)
+from ..model.expression import Expr, Value, is_fixed, is_number, linear_form, log, rewrite, slope, variable, walk, where
 from ..model.mechanism import ION_CHARGES, ION_CURRENTS, Channel, Mechanism
 from ..model.tracing import CELSIUS, Assignments, V, equations_of
 from .routine import LANES, Routine
@@ -62,9 +51,7 @@ class MechanismCode:
         if equations.fires is not None:
             fired = where(_WAS_ABOVE, 0.0, equations.fires)
             stores = {name: where(fired, value, variable(name)) for name, value in equations.reset.items()}
-            after_reset = rewrite(
-                equations.fires, lambda n: stores.get(n.label) if n.op == "variable" else None
-            )
+            after_reset = rewrite(equations.fires, lambda n: stores.get(n.label) if n.op == "variable" else None)
             self.detect = Routine(stores | {FIRED: fired, _WAS_ABOVE.label: after_reset}, signal=fired)
             initial[_WAS_ABOVE.label] = 0.0
 
@@ -81,6 +68,8 @@ class MechanismCode:
         prepare |= dict(self._hoisted.values())
         self.prepare = Routine(prepare) if prepare else None
         used = (self.initial, self.before_step, self.current, self.advance, self.detect, self.on_event)
+        for routine in filter(None, used):
+            routine.owner = kind.__name__
         self.reads = {name for routine in used if routine for name in routine.reads}
         self.reads |= {node.label for node in walk([equations.current]) if node.op == "variable"}
 
@@ -101,9 +90,7 @@ class MechanismCode:
         return {name: rewrite(value, hoist) for name, value in stores.items()}
 
 
-@lru_cache(maxsize=256)
-def code_of(kind: type[Mechanism], tables: bool) -> MechanismCode:
-    return MechanismCode(kind, tables)
+code_of: Callable[[type[Mechanism], bool], MechanismCode] = lru_cache(maxsize=256)(MechanismCode)
 
 
 def _nernst(ion: str) -> Routine:

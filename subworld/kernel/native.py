@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from . import cache
@@ -15,12 +17,12 @@ from . import cache
 
 def compiled(function: Callable[..., Any]) -> Any:
     """An entry point from Python: kept on disk, and free of the GIL."""
-    users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(cache.folder())  # type: ignore[attr-defined]
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache.folder())
     try:
         return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     finally:
-        numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = users_folder
 
 
 inner: Any = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -42,14 +44,7 @@ doubles, integers = _pointer_to(types.float64), _pointer_to(types.int64)
 
 @intrinsic
 def _call(
-    typing_context: Any,
-    routine: Any,
-    memory: Any,
-    offsets: Any,
-    places: Any,
-    tiles: Any,
-    stride: Any,
-    context: Any,
+    typing_context: Any, routine: Any, memory: Any, offsets: Any, places: Any, tiles: Any, stride: Any, context: Any
 ) -> Any:
     def emit(_: Any, code: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 6)
@@ -59,3 +54,19 @@ def _call(
 
 
 call_routine: Any = _call
+
+
+@intrinsic
+def _now(typing_context: Any) -> Any:
+    def emit(_: Any, code: Any, signature: Any, args: Any) -> Any:
+        whole, real, clock = ir.IntType(64), ir.DoubleType(), ir.IntType(32)(time.CLOCK_MONOTONIC)
+        reading = cgutils.alloca_once(code, whole, size=2)
+        kind = ir.FunctionType(clock.type, [clock.type, reading.type])
+        code.call(cgutils.get_or_insert_function(code.module, kind, "clock_gettime"), [clock, reading])
+        seconds, nanoseconds = (code.sitofp(code.load(code.gep(reading, [whole(k)])), real) for k in (0, 1))
+        return code.fadd(seconds, code.fmul(nanoseconds, real(1e-9)))
+
+    return types.float64(), emit
+
+
+now: Any = _now

@@ -24,6 +24,8 @@ LANES = 8
 class Routine:
     """All right-hand sides are computed before anything is stored. With `lanes=1` it serves one cell."""
 
+    owner = "cable"  # whose time it counts as
+
     def __init__(self, stores: dict[str, Value], signal: Value | None = None, lanes: int = LANES) -> None:
         self.stores, self.signal, self.lanes = stores, signal, lanes
         self.nodes = list(walk([*stores.values(), *([] if signal is None else [signal])]))

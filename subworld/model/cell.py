@@ -145,9 +145,7 @@ class Cell:
     def shape(self) -> Shape:
         return Shape(
             tuple(
-                SectionShape(
-                    name, s.nseg, s.parent and self._site(*s.parent), s.end, tuple(map(type, s.mechanisms))
-                )
+                SectionShape(name, s.nseg, s.parent and self._site(*s.parent), s.end, tuple(map(type, s.mechanisms)))
                 for name, s in self.sections.items()
             ),
             tuple(

@@ -31,11 +31,12 @@ def exponential_euler(x: Expr, rate: Any, dt: Expr) -> Value:
 def in_sequence(*steps: dict[str, Value]) -> dict[str, Value]:
     """The net effect of making these sets of assignments one after another."""
     known: dict[str, Value] = {}
+
+    def substitute(node: Expr) -> Value | None:
+        return known.get(node.label) if node.op == "variable" else None
+
     for step in steps:
-        known |= {
-            name: rewrite(value, lambda node: known.get(node.label) if node.op == "variable" else None)
-            for name, value in step.items()
-        }
+        known |= {name: rewrite(value, substitute) for name, value in step.items()}
     return known
 
 

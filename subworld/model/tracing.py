@@ -13,21 +13,11 @@ from typing import Any
 
 from . import integration
 from .expression import Expr, Value, as_value, identity, variable, where
-from .mechanism import (
-    CONCENTRATIONS,
-    ION_CURRENTS,
-    ION_DEFAULTS,
-    ArtificialCell,
-    Channel,
-    Mechanism,
-    ModelError,
-)
+from .mechanism import CONCENTRATIONS, ION_CURRENTS, ION_DEFAULTS, ArtificialCell, Channel, Mechanism, ModelError
 
 # What the driver hands to each routine, in this order. `draw` is an artificial cell's next random number.
 CONTEXT = ("t", "dt", "celsius", "weight", "draw")
-T, DT, CELSIUS, WEIGHT, DRAW = (
-    Expr("context", label=name, fixed=name in ("dt", "celsius")) for name in CONTEXT
-)
+T, DT, CELSIUS, WEIGHT, DRAW = (Expr("context", label=name, fixed=name in ("dt", "celsius")) for name in CONTEXT)
 V = variable("v")
 TABLE_COLUMNS = 8
 

@@ -1,0 +1,76 @@
+"""Fit gnabar, gkbar and the synaptic weight of a ring of 20 cells to a file of spike times.
+
+mpiexec -n 6 python search.py
+"""
+
+import argparse
+import json
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from bbs import ParallelContext
+from optimize import Real, early_spike_error, minimize, read_spikes
+from subworld import Cell, ExpSyn, IClamp, Network, Section, SpikeDetector, hh, pas
+
+GIDS, DURATION = np.arange(20), 100
+SPACE = {"gnabar": Real(0.05, 0.4, log=True), "gkbar": Real(0.01, 0.1, log=True), "weight": Real(0.001, 0.05, log=True)}
+CELL = Cell(
+    sections={
+        "soma": Section(L=12.6157, diam=12.6157, Ra=100, mechanisms=[hh()]),
+        "dend": Section(L=200, diam=1, nseg=7, Ra=100, mechanisms=[pas(e=-65)], parent=("soma", 1)),
+    },
+    points={
+        "synapse": ExpSyn(tau=2).at("dend", 0.8),
+        "drive": IClamp(delay=5, dur=1e9).at("soma", 0.5),
+        "spike": SpikeDetector(threshold=-10).at("soma", 1),
+    },
+)
+
+
+def simulate(gnabar, gkbar, weight):
+    net = Network()  # spread over the ranks of the subworld that runs this task
+    net.add_cells(CELL, GIDS)
+    net.set(GIDS, "soma.hh.gnabar", gnabar)
+    net.set(GIDS, "soma.hh.gkbar", gkbar)
+    net.set(GIDS[::2], "drive.amp", 0.04 + 0.015 * GIDS[::2])
+    net.connect(GIDS, np.roll(GIDS, -1), "synapse", weight=weight, delay=1)
+    net.run(DURATION)
+    return net.spikes()
+
+
+def error(target, params):
+    return early_spike_error(simulate(**params), target, until=DURATION)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--target", default=Path(__file__).parent / "data/driven_ring_spikes.txt")
+    parser.add_argument("--evaluations", type=int, default=2000)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--subworld-size", type=int, default=2)
+    parser.add_argument("--json", action="store_true", help="end with the result as one line of JSON")
+    args = parser.parse_args()
+
+    pc = ParallelContext()
+    pc.subworlds(args.subworld_size)
+    pc.runworker()  # only the master goes on
+    try:
+        target = read_spikes(args.target)
+        if not np.isin(target.gids, GIDS).all() or not 0 <= target.times[0] <= target.times[-1] <= DURATION:
+            raise ValueError(f"{args.target} must hold spikes of gids 0 to 19 between 0 and {DURATION} ms")
+        options = {"evaluations": args.evaluations, "seed": args.seed}
+        best = minimize(partial(error, target), SPACE, pc=pc, method="genetic", **options).best
+    except (OSError, ValueError) as problem:
+        sys.exit(f"search.py: {problem}")
+    pc.done()
+
+    print(", ".join(f"{name} = {value:.4g}" for name, value in best.params.items()), f"({best.value:.3g} ms off)")
+    if args.json:
+        print(json.dumps({"params": best.params, "value": best.value}))
+
+
+if __name__ == "__main__":
+    main()

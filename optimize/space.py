@@ -1,0 +1,134 @@
+"""Parameter spaces. Methods work in the unit cube; a dimension maps its side of the cube to values."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+Params = dict[str, Any]
+
+
+def _check_bounds(dimension: Real | Integer) -> None:
+    low, high = dimension.low, dimension.high
+    if not all(isinstance(bound, numbers.Real) and math.isfinite(bound) for bound in (low, high)):
+        raise ValueError(f"{dimension}: the bounds must be finite numbers")
+    if low > high or (low == high and isinstance(dimension, Real)):
+        raise ValueError(f"{dimension}: low must be below high")
+
+
+def _check_inside(dimension: Real | Integer, value: Any) -> None:
+    if not isinstance(value, numbers.Real) or not dimension.low <= float(value) <= dimension.high:
+        raise ValueError(f"{value!r} is not in {dimension}")
+
+
+@dataclass(frozen=True)
+class Real:
+    """A number from `low` to `high`. With `log`, each decade gets the same attention."""
+
+    low: float
+    high: float
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        _check_bounds(self)
+        if self.log and self.low <= 0:
+            raise ValueError(f"{self}: a log scale needs bounds above zero")
+        vars(self).update(low=float(self.low), high=float(self.high), log=bool(self.log))
+
+    @property
+    def levels(self) -> int | None:
+        """The number of values, if it is finite."""
+        return None
+
+    def from_unit(self, u: float) -> float:
+        value = self.low ** (1 - u) * self.high**u if self.log else self.low * (1 - u) + self.high * u
+        return min(max(value, self.low), self.high)
+
+    def to_unit(self, value: Any) -> float:
+        _check_inside(self, value)
+        if self.log:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+
+@dataclass(frozen=True)
+class Integer:
+    """A whole number from `low` to `high`, both included."""
+
+    low: int
+    high: int
+
+    def __post_init__(self) -> None:
+        _check_bounds(self)
+        if self.low % 1 or self.high % 1:
+            raise ValueError(f"{self}: the bounds must be whole numbers")
+        vars(self).update(low=int(self.low), high=int(self.high))
+
+    @property
+    def levels(self) -> int:
+        return self.high - self.low + 1
+
+    def from_unit(self, u: float) -> int:
+        return min(self.low + int(u * self.levels), self.high)
+
+    def to_unit(self, value: Any) -> float:
+        _check_inside(self, value)
+        if value % 1:
+            raise ValueError(f"{value!r} is not a whole number")
+        return (value - self.low + 0.5) / self.levels
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of a list of options."""
+
+    options: Sequence[Any]
+
+    def __post_init__(self) -> None:
+        if isinstance(self.options, str | set | frozenset) or not isinstance(self.options, Iterable):
+            raise ValueError(f"Choice takes a list of options, not {self.options!r}")
+        vars(self)["options"] = tuple(getattr(self.options, "tolist", lambda: self.options)())
+        if not self.options:
+            raise ValueError("Choice needs at least one option")
+
+    @property
+    def levels(self) -> int:
+        return len(self.options)
+
+    def from_unit(self, u: float) -> Any:
+        return self.options[min(int(u * self.levels), self.levels - 1)]
+
+    def to_unit(self, value: Any) -> float:
+        if value not in self.options:
+            raise ValueError(f"{value!r} is not in {self}")
+        return (self.options.index(value) + 0.5) / self.levels
+
+
+Dimension = Real | Integer | Choice
+
+
+class Space(dict[str, Dimension]):
+    def __init__(self, dimensions: Mapping[str, Dimension]) -> None:
+        if not isinstance(dimensions, Mapping) or not dimensions:
+            raise ValueError(f"a space is a dict such as {{'g': Real(0, 1)}}, not {dimensions!r}")
+        for name, dimension in dimensions.items():
+            if not isinstance(name, str) or not isinstance(dimension, Real | Integer | Choice):
+                raise ValueError(f"a space maps names to Real, Integer or Choice, not {name!r} to {dimension!r}")
+        super().__init__(dimensions)
+
+    def params(self, point: Iterable[float]) -> Params:
+        return {name: dimension.from_unit(u) for (name, dimension), u in zip(self.items(), point)}
+
+    def point(self, params: Mapping[str, Any]) -> tuple[float, ...]:
+        if not isinstance(params, Mapping) or params.keys() != self.keys():
+            raise ValueError(f"a starting point is a dict with the keys {list(self)}, not {params!r}")
+        point = []
+        for name, dimension in self.items():
+            try:
+                point.append(dimension.to_unit(params[name]))
+            except ValueError as error:
+                raise ValueError(f"the starting value of {name}: {error}") from None
+        return tuple(point)

@@ -1,0 +1,68 @@
+"""Trials, and the result of a search."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .space import Params
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One evaluation. If it failed, `value` is None and `error` says why.
+
+    The remaining fields tell how it ran, and take no part in comparisons. Times are Unix times.
+    """
+
+    number: int
+    params: Params
+    value: Any = None
+    error: str | None = None
+    traceback: str | None = field(default=None, compare=False, repr=False)
+    subworld: int | None = field(default=None, compare=False, repr=False)
+    started: float | None = field(default=None, compare=False, repr=False)
+    ended: float | None = field(default=None, compare=False, repr=False)
+
+
+def cost_of(trial: Trial, maximize: bool) -> Any:
+    """The value turned so that less is better; None for a failed trial."""
+    if trial.value is None or not maximize:
+        return trial.value
+    return tuple(-x for x in trial.value) if isinstance(trial.value, tuple) else -trial.value
+
+
+@dataclass(frozen=True)
+class Result:
+    trials: list[Trial]
+    maximize: bool = False
+
+    def __repr__(self) -> str:
+        return f"Result({len(self.trials)} trials, best={self.best})"
+
+    @cached_property
+    def _ranked(self) -> list[Trial]:
+        succeeded = (trial for trial in self.trials if trial.value is not None)
+        return sorted(succeeded, key=lambda trial: cost_of(trial, self.maximize))
+
+    @property
+    def best(self) -> Trial | None:
+        """The first trial with the best value; with several objectives, the best in the first of them."""
+        return self._ranked[0] if self._ranked else None
+
+    @cached_property
+    def front(self) -> list[Trial]:
+        """The trials that no other beats in every objective, in the order of the first objective."""
+        if not self._ranked:
+            return []
+        from moocore import is_nondominated
+
+        costs = np.array([np.atleast_1d(cost_of(trial, self.maximize)) for trial in self._ranked])
+        if costs.shape[1] == 1:
+            kept = costs[:, 0] == costs[0, 0]
+        else:
+            kept = is_nondominated(np.nan_to_num(costs), keep_weakly=True)
+        return [trial for trial, keep in zip(self._ranked, kept) if keep]
