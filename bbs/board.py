@@ -10,7 +10,7 @@ import math
 from collections import OrderedDict, deque
 from collections.abc import Iterable, Sequence
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, Final
 
 from sortedcontainers import SortedKeyList
 
@@ -26,29 +26,32 @@ MASTER = 0
 NESTING = 16
 
 
-class Job(NamedTuple):
-    """A task as it travels. The board does not look into `function` and `arguments`."""
-
-    id: int
-    name: str
-    function: Any = None
-    arguments: Any = None
-    timeout: float | None = None
-
-
+# A task as it travels: id, name, timeout, function, arguments. A plain tuple pickles several times as fast as a class.
+Job = tuple[int, str, float | None, Any, Any]
+ID: Final = 0
+NAME: Final = 1
+TIMEOUT: Final = 2
 Result = tuple[int, bool, Any]  # a task's id, whether it succeeded, and its value or failure
 
 
 class Task:
-    """`path` holds the submission numbers from the root. The smallest path has the highest priority."""
+    __slots__ = ("family", "job", "number", "parent", "pinned", "retries", "wants")
 
-    __slots__ = ("family", "job", "parent", "path", "pinned", "retries", "wants")
-
-    def __init__(self, job: Job, parent: Family | None, path: tuple[float, ...], retries: int = 0) -> None:
-        self.job, self.parent, self.path, self.retries = job, parent, path, retries
+    def __init__(
+        self, job: Job, parent: Family | None, number: int, retries: int = 0, pinned: int | None = None
+    ) -> None:
+        self.job = job
+        self.parent = parent
+        self.number = number
+        self.retries = retries
+        self.pinned = pinned
         self.family: Family | None = None
-        self.pinned: int | None = None
         self.wants: str | None = None  # the key that it is taking
+
+    @property
+    def path(self) -> tuple[float, ...]:
+        """The submission numbers from the root. The smallest path has the highest priority."""
+        return (*self.parent.key[:-1], self.number) if self.parent else (self.number,)
 
 
 class Family:
@@ -70,7 +73,7 @@ class Host:
 
     def __init__(self, rank: int, name: str) -> None:
         self.rank, self.name = rank, name
-        self.stack = [Task(Job(0, "the script"), None, (rank,))]
+        self.stack = [Task((0, "the script", None, None, None), None, rank)]
         self.mailbox: deque[Task] = deque()  # context calls and remote calls
         self.waits_for: str | None = None
         self.accepts = ALWAYS
@@ -84,7 +87,7 @@ class Board:
         self.hosts: dict[int, Host] = {}
         self._absent: set[int] = set()
         self._waiting = 0
-        self._idle: dict[int, Host] = {}  # workers that wait and accept any task, longest first
+        self._idle: OrderedDict[int, Host] = OrderedDict()  # workers that wait and accept any task, longest first
         self._families = SortedKeyList(key=attrgetter("key"))
         self._first: Family | None = None  # the first of them
         self._messages: dict[str, deque[Any]] = {}
@@ -119,8 +122,8 @@ class Board:
         family = self.hosts[MASTER].stack[0].family
         dropped = [task.job for task in family.queue.values()] if family else []
         self._drop(family)
-        running = [f"{t.job.name} on {host.name}" for host in self.hosts.values() for t in host.stack[1:]]
-        self.replies.append((MASTER, (ANSWER, ([job.id for job in dropped], running))))
+        running = [f"{t.job[NAME]} on {host.name}" for host in self.hosts.values() for t in host.stack if t.parent]
+        self.replies.append((MASTER, (ANSWER, ([job[ID] for job in dropped], running))))
 
     def abandon(self, _: int) -> None:
         """Nothing more starts."""
@@ -139,16 +142,12 @@ class Board:
         if family is None:
             family = parent.family = Family(parent.path)
         family.submitted += 1
-        task = Task(job, family, (*parent.path, family.submitted), retries)
-        task.pinned = pinned
-        self._enqueue(task)
+        self._enqueue(Task(job, family, family.submitted, retries, pinned))
 
     def context(self, rank: int, job: Job) -> None:
         for host in self.hosts.values():
             if host.rank != rank:
-                task = Task(job, None, (-1, job.id, host.rank))
-                task.pinned = host.rank
-                self._enqueue(task)
+                self._enqueue(Task(job, None, -1 - host.rank, pinned=host.rank))
 
     def cancel(self, rank: int, task_id: int, really: bool = True) -> None:
         """Answers whether the task had not started yet."""
@@ -159,7 +158,7 @@ class Board:
             if not family.queue:
                 self._drop(family, emptied=True)
         for host in () if found else self.hosts.values():
-            for task in [task for task in host.mailbox if task.job.id == task_id]:
+            for task in [task for task in host.mailbox if task.job[ID] == task_id]:
                 found = True
                 if really:
                     host.mailbox.remove(task)
@@ -182,9 +181,9 @@ class Board:
             if not ok and (family is None or family.outcome):
                 self.unread.append(value)
         elif family.waiter:
-            self._reply(family.waiter, RESULTS, [(task.job.id, ok, value)])
+            self._reply(family.waiter, RESULTS, [(task.job[ID], ok, value)])
         else:
-            family.results.append((task.job.id, ok, value))
+            family.results.append((task.job[ID], ok, value))
 
     def _enqueue(self, task: Task, again: bool = False) -> None:
         if task.pinned is not None:
@@ -205,9 +204,9 @@ class Board:
         if not family.queue:
             self._families.add(family)
             self._first = self._families[0]
-        family.queue[task.job.id] = task
+        family.queue[task.job[ID]] = task
         if again:
-            family.queue.move_to_end(task.job.id, last=False)
+            family.queue.move_to_end(task.job[ID], last=False)
 
     def _next_of(self, family: Family) -> Task:
         task = family.queue.popitem(False)[1]
@@ -246,7 +245,7 @@ class Board:
             task.wants = None
             self.look(rank, key, True)
             return
-        own_only = len(host.stack) > NESTING or task.job.timeout is not None
+        own_only = len(host.stack) > NESTING or task.job[TIMEOUT] is not None
         if self._first and accepts == ALWAYS and not own_only and not host.mailbox:
             child = self._next_of(self._first)
             host.stack.append(child)
@@ -331,10 +330,10 @@ class Board:
             top = host.stack[-1]
             for task in host.stack:
                 if task.wants is not None:
-                    under = "" if task is top else f", and cannot go on until {top.job.name} ends"
-                    yield f"  {host.name}: {task.job.name} waits for the key {task.wants!r}{under}"
+                    under = "" if task is top else f", and cannot go on until {top.job[NAME]} ends"
+                    yield f"  {host.name}: {task.job[NAME]} waits for the key {task.wants!r}{under}"
             if host.waits_for in (CHILDREN, BARRIER):
-                yield f"  {host.name}: {top.job.name} waits for {host.waits_for}"
+                yield f"  {host.name}: {top.job[NAME]} waits for {host.waits_for}"
             if host.rank in self._absent:
                 yield f"  {host.name} has ended its script, or waits in runworker()"
 

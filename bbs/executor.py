@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from .host import Host, freeze_arguments
+from .host import Host
 from .pickling import thaw
 
 
@@ -137,9 +137,8 @@ class Executor(futures.Executor):
         future = Future(self._host)
         self._unsettled[future] = None
         future.add_done_callback(self._unsettled.pop)  # type: ignore[arg-type]
-        claim = future._receive, None, None
         future._id = self._host.submit(
-            function, freeze_arguments(args, kwargs), claim, self._timeout, self._retries, rank
+            function, args, kwargs, future._receive, None, False, self._timeout, self._retries, rank
         )
         return future
 

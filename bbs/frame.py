@@ -9,8 +9,7 @@ from typing import Any
 
 from .failure import Failure, report_unread
 
-# What `Frame.pending` holds for a submitted task: who gets its result, and two values that go with it.
-Claim = tuple[Callable[[tuple[Any, ...]], None], Any, Any]
+Receiver = Callable[[tuple[Any, ...]], None]
 
 
 class Stop(BaseException):
@@ -23,6 +22,7 @@ class Desk:
     def __init__(self) -> None:
         self.outstanding = 0
         self.ready: deque[tuple[Any, ...]] = deque()  # (id, ok, value, userid, arguments)
+        self.receive: Receiver = self.ready.append
         self.result: tuple[Any, ...] | None = None
         self.packed: list[Any] = []
         self.items: deque[Any] | None = None  # what is left to unpack; None until the saved arguments are needed
@@ -38,7 +38,7 @@ class Frame:
     failure: Failure | None = None
     used_board = False
 
-    pending: dict[int, Claim]
+    pending: dict[int, tuple[Receiver, Any, Any]]  # for each submitted task: its receiver, userid and arguments
     desks: dict[Any, Desk]
     unread: dict[int, Failure]
 

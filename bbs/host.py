@@ -8,6 +8,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from subworld.backoff import pause
@@ -15,9 +16,23 @@ from subworld.group import DETOUR, FAILED, Group, PeerFailed
 from subworld.timers import timers
 
 from . import pickling
-from .board import ALWAYS, CHILDREN, DEADLOCK, IF_ALONE, IF_STALLED, NOTHING, RUN, TIMED_OUT, WORK, Job
+from .board import (
+    ALWAYS,
+    CHILDREN,
+    DEADLOCK,
+    ID,
+    IF_ALONE,
+    IF_STALLED,
+    NAME,
+    NOTHING,
+    RUN,
+    TIMED_OUT,
+    TIMEOUT,
+    WORK,
+    Job,
+)
 from .failure import DeadlockError, Failure, capture
-from .frame import Claim, Frame, Stop
+from .frame import Frame, Receiver, Stop
 from .server import Client, Reply, Server
 from .watchdog import Watchdog, run_users_code, timeout_reason
 
@@ -70,21 +85,26 @@ class Host:
     def submit(
         self,
         function: Any,
-        arguments: Any,
-        claim: Claim,
+        args: tuple[Any, ...],
+        kwargs: dict[str, Any],
+        receiver: Receiver,
+        userid: Any = None,
+        keep_arguments: bool = False,
         timeout: float | None = None,
         retries: int = 0,
         pinned: int | None = None,
     ) -> int:
-        """`arguments` are frozen, or a Failure. What cannot be sent fails like any other task."""
-        task_id, frame = self.new_id(), self.open_frame()
-        job = make_job(task_id, function, arguments, timeout)
-        if isinstance(job, Failure):
-            frame.unread[task_id] = job
-            claim[0]((task_id, False, job, claim[1], ()))
+        """`collect` will call `receiver` with (id, ok, value, userid, the arguments if they are kept)."""
+        task_id, frame = self.new_id(), self.frame if self.frame.used_board else self.open_frame()
+        name = name_of(function)
+        try:
+            job = task_id, name, timeout, pickling.freeze_function(function), pickling.freeze_arguments(args, kwargs)
+        except Exception as error:  # what cannot be sent fails like any other task
+            failure = frame.unread[task_id] = capture(error, f"task {task_id} ({name}), which could not be sent")
+            receiver((task_id, False, failure, userid, ()))
         else:
-            frame.pending[task_id] = claim
-            self._own_link().send("submit", job, retries, pinned)
+            frame.pending[task_id] = receiver, userid, job[4] if keep_arguments else ()
+            (self.link or self._own_link()).send("submit", job, retries, pinned)
         return task_id
 
     def tell(self, *request: Any) -> None:
@@ -175,8 +195,8 @@ class Host:
 
     def _run(self, link: Client | Server, job: Job) -> None:
         parent, server = self.frame, self._server
-        if parent.timeout is not None and parent.used_board and job.id in parent.pending:
-            job = job._replace(timeout=min(job.timeout or math.inf, parent.deadline - time.monotonic()))
+        if parent.timeout is not None and parent.used_board and job[ID] in parent.pending:
+            job = job[ID], job[NAME], min(job[TIMEOUT] or math.inf, parent.deadline - time.monotonic()), job[3], job[4]
         if self.group.size > 1:
             self.group.agree(DETOUR, pickle.dumps(job))
         if server:
@@ -199,7 +219,7 @@ class Host:
         if self.group.size == 1:
             return None
         self.group.agree(DETOUR, pickle.dumps(job))
-        ok, value, _ = self._execute(job._replace(function=pickling.freeze_function(tuple), arguments=()))
+        ok, value, _ = self._execute((job[ID], job[NAME], None, pickling.freeze_function(tuple), ()))
         return None if ok else value
 
     def _follow(self, payload: bytes) -> None:
@@ -207,7 +227,7 @@ class Host:
 
     def _execute(self, job: Job) -> tuple[bool, Any, BaseException | None]:
         """Returns whether the task succeeded, its value or failure, and a Ctrl-C that must go on upwards."""
-        task_id, name, function, arguments, timeout = job
+        task_id, name, timeout, function, arguments = job
         stack, parent, group = self.stack, self.frame, self.group
         frame = Frame(task_id, name)
         runner: Callable[..., Any] = run_users_code
@@ -257,11 +277,9 @@ class Host:
     def _failure_of(self, frame: Frame, error: BaseException) -> Failure | None:
         """None if the cause lies on another rank."""
         place = f"{frame} on rank {self.rank}"
-        if not isinstance(error, Stop | PeerFailed):
-            return capture(error, place)
         if time.monotonic() > frame.deadline:
             return capture(error, place, TimeoutError(timeout_reason(frame)))
-        return None
+        return None if isinstance(error, Stop | PeerFailed) else capture(error, place)
 
     def _end_together(self, frame: Frame, ok: bool) -> bool:
         """Repeats the agreement until every rank has left the task. The first failure is the task's."""
@@ -274,27 +292,18 @@ class Host:
                 self.watchdog.raise_alarm(range(first, first + group.size), frame.serial, frame.stop_reason)
 
         payload = pickle.dumps(frame.failure) if frame.failure else b""
-        first = b""
+        seen: dict[bytes, None] = {}
         while True:
             labels, payloads = group.agree(_END if ok else FAILED, payload, None if ok else overdue)
-            first = first or next((p for label, p in zip(labels, payloads) if label == FAILED and p), b"")
+            seen |= {payload: None for label, payload in zip(labels, payloads) if label == FAILED and payload}
             if labels.count(_END) + labels.count(FAILED) == group.size:
-                frame.failure = pickle.loads(first) if first else None
+                # A rank may have waited in vain only because another had failed.
+                frame.failure = min(map(pickle.loads, seen), key=lambda f: "DeadlockError" in f.summary, default=None)
                 return FAILED not in labels
 
 
-def freeze_arguments(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+def name_of(function: Any) -> str:
     try:
-        return pickling.freeze_arguments(args, kwargs)
-    except Exception as error:
-        return capture(error, "sending the arguments of a task")
-
-
-def make_job(task_id: int, function: Any, arguments: Any, timeout: float | None = None) -> Job | Failure:
-    if type(arguments) is Failure:
-        return arguments
-    name = getattr(function, "__name__", None) or getattr(getattr(function, "func", 0), "__name__", "a task")
-    try:
-        return Job(task_id, name, pickling.freeze_function(function), arguments, timeout)
-    except Exception as error:
-        return capture(error, f"sending the function {name}")
+        return str(function.__name__)
+    except AttributeError:
+        return name_of(function.func) if isinstance(function, partial) else type(function).__name__

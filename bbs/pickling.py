@@ -6,6 +6,7 @@ means the receiver's own. All else travels by value.
 
 from __future__ import annotations
 
+import copyreg
 import io
 import pickle
 import sys
@@ -92,6 +93,8 @@ class _Pickler(cloudpickle.Pickler):
             return NotImplemented
         if getattr(obj, "__module__", None) == "__main__" and (name := early_name(obj)):
             return _early_value, (name,)
+        if type(obj) in copyreg.dispatch_table:  # as DEAP's classes do, it says itself how it travels
+            return NotImplemented
         reduced = super().reducer_override(obj)
         if reduced is not NotImplemented:
             self.by_value = True

@@ -11,7 +11,7 @@ from typing import Any
 from subworld import mpi
 from subworld.backoff import LONGEST_SLEEP
 
-from .board import MASTER, RUN, Board
+from .board import MASTER, NAME, RUN, Board
 from .failure import capture, report_unread
 from .wire import Wire
 
@@ -19,6 +19,7 @@ Request = tuple[Any, ...]  # the name of a method of Board, and its arguments
 Reply = tuple[int, Any]
 
 _SWITCH_INTERVAL = 0.0001  # how soon a pure Python task on the master lets the serving thread in
+_LOOK_EVERY = 0.0001  # for requests, while the master is busy with the board itself
 _LATE = 3 * LONGEST_SLEEP
 
 
@@ -50,19 +51,26 @@ class Server:
         self._wire = wire
         self._handlers = {name: getattr(board, name) for name in vars(Board) if not name.startswith("_")}
         self._lock = threading.Lock()
+        self._held: Request = ()
         self._reply: Reply | None = None
         self._looked = self._served = time.perf_counter()
         self._thread: threading.Thread | None = None
         self._users_interval = sys.getswitchinterval()
 
-    def hold(self, name: str, *args: Any) -> None:
-        with self._lock:
-            self._handlers[name](MASTER, *args)
-            if self._wire:
-                self._serve(self._wire)
-            self._deliver()
+    def hold(self, *request: Any) -> None:
+        self._held = request
 
-    send = hold
+    def send(self, name: str, *args: Any) -> None:
+        board = self.board
+        with self._lock:
+            if held := self._held:
+                self._held = ()
+                self._handlers[held[0]](MASTER, *held[1:])
+            if self._wire and time.perf_counter() > self._looked + _LOOK_EVERY:
+                self._serve(self._wire, own_turn=True)
+            self._handlers[name](MASTER, *args)
+            if board.replies or board.unread:
+                self._deliver()
 
     def receive(self) -> Reply | None:
         if self._reply is None:
@@ -76,34 +84,33 @@ class Server:
         self.send("withdraw")
         reply, self._reply = self._reply, None
         if reply and reply[0] == RUN:
-            self.send("finish", False, capture(RuntimeError("the master was interrupted"), reply[1].name))
+            self.send("finish", False, capture(RuntimeError("the master was interrupted"), reply[1][NAME]))
 
     def poll(self) -> None:
-        if self._wire:
-            with self._lock:
+        with self._lock:
+            if self._wire:
                 self._serve(self._wire)
 
     @property
     def quiet_for(self) -> float:
         return time.perf_counter() - self._served
 
-    def _serve(self, wire: Wire) -> None:
+    def _serve(self, wire: Wire, own_turn: bool = False) -> None:
+        """With `own_turn`, the master's request is waiting too, so the others get one round only."""
         now = time.perf_counter()
         gap, self._looked = now - self._looked, now
-        late: set[int] | None = set() if gap > _LATE else None
-        for _ in range(4 * len(self.board.hosts)):  # then the master's own work gets a turn
+        if wire.is_sending():
+            self._served = now
+        for _ in range(len(self.board.hosts) * (1 if own_turn else 4) - 1):
             if not (message := wire.receive()):
                 break
             rank, requests = message
-            for name, *args in requests:
-                self._handlers[name](rank, *args)
+            for request in requests:
+                self._handlers[request[0]](rank, *request[1:])
             self._deliver()
             self._served = self._looked = time.perf_counter()
-            if late is not None and rank not in late:
-                late.add(rank)
+            if gap > _LATE:
                 self.neglect += gap / 2
-        if wire.is_sending():
-            self._served = now
 
     def _deliver(self) -> None:
         board = self.board

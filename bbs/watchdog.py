@@ -147,4 +147,4 @@ class Watchdog:
 
 
 def timeout_reason(frame: Frame) -> str:
-    return f"{frame} passed its timeout of {frame.timeout:g} s"
+    return f"{frame.name} passed its timeout of {frame.timeout:g} s"

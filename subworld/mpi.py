@@ -6,6 +6,7 @@ import os
 import sys
 import time
 import traceback
+import warnings
 from contextlib import suppress
 from functools import cache
 from types import TracebackType
@@ -28,7 +29,9 @@ def library() -> Any:
     """mpi4py's `MPI` module, or None on a machine with no MPI library."""
     family, rank, size = launcher() or ("", 0, 1)
     try:
-        from mpi4py import MPI
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "suspicious MPI")  # every rank would say it; see below
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         if size > 1:
             _refuse(rank, f"started as {size} ranks, but mpi4py finds no MPI library: {error}")
@@ -41,6 +44,9 @@ def library() -> Any:
         )
     if MPI.COMM_WORLD.size > 1:
         _abort_on_uncaught_exception()
+        with suppress(KeyError, ValueError, OSError):
+            # MPICH's launcher learns of a rank's death when this socket closes, so no child may hold it open.
+            os.set_inheritable(int(os.environ["PMI_FD"]), False)
     return MPI
 
 

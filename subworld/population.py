@@ -69,7 +69,7 @@ class Population:
             raise ModelError(f"expected a Cell or an artificial cell such as NetStim(), not {cell!r}")
         if not len(gids):
             return
-        shape = cell.shape if isinstance(cell, Cell) else type(cell)
+        shape: Any = cell.shape if isinstance(cell, Cell) else type(cell)
         if shape not in self._group_of:
             self.groups.append(CellGroup(layout_of(shape, self._tables)))
             self._group_of[shape] = len(self.groups) - 1

@@ -35,8 +35,10 @@ class Base:
         return _receivers_own, (type(self), self._number)
 
     def _desk(self) -> Desk:
-        desks = self._host.open_frame().desks
-        return desks.get(self) or desks.setdefault(self, Desk())
+        try:
+            return self._host.frame.desks[self]
+        except (AttributeError, KeyError):
+            return self._host.open_frame().desks.setdefault(self, Desk())
 
     def subworlds(self, size: int) -> None:
         """Splits the ranks into subworlds of `size`, in order. The last one has those that remain."""

@@ -8,9 +8,9 @@ from typing import Any
 
 from .. import calls
 from ..board import MASTER
-from ..failure import Failure, report_unread
-from ..host import freeze_arguments, make_job
-from ..pickling import thaw
+from ..failure import report_unread
+from ..host import name_of
+from ..pickling import freeze_arguments, freeze_function, thaw
 from .base import Base
 
 
@@ -25,13 +25,10 @@ class Tasks(Base):
             userid, function, args = None, args[0], args[1:]
         else:
             userid, function, args = calls.parse(args)
-        desk, arguments = self._desk(), freeze_arguments(args, kwargs)
+        desk, automatic = self._desk(), userid is None
         if userid is None:
             self._userids = userid = self._userids + 1
-            claim = desk.ready.append, userid, arguments
-        else:
-            claim = desk.ready.append, userid, ()
-        self._host.submit(function, arguments, claim)
+        self._host.submit(function, args, kwargs, desk.receive, userid, automatic)
         desk.outstanding += 1
         return userid
 
@@ -58,7 +55,7 @@ class Tasks(Base):
 
     def pyret(self) -> Any:
         """What the task returned. Raises what it raised."""
-        result = self._result()
+        result = self._desk().result or self._result()
         if result[1]:
             return thaw(result[2])
         self._host.frame.unread.pop(result[0], None)
@@ -85,10 +82,8 @@ class Tasks(Base):
         if not self._world.farming and self._world.size > 1:
             raise RuntimeError("context() comes after runworker(); before it, every rank runs the script anyway")
         _, function, args = calls.parse(args)
-        job = make_job(self._host.new_id(), function, freeze_arguments(args, kwargs))
-        if isinstance(job, Failure):
-            raise job.exception()
-        job = job._replace(name=f"the context call {job.name}")
+        name = f"the context call {name_of(function)}"
+        job = self._host.new_id(), name, None, freeze_function(function), freeze_arguments(args, kwargs)
         self._host.tell("context", job)
         if failure := self._host.lead_context(job):
             report_unread(failure)

@@ -90,7 +90,7 @@ class MechanismCode:
         return {name: rewrite(value, hoist) for name, value in stores.items()}
 
 
-code_of: Callable[[type[Mechanism], bool], MechanismCode] = lru_cache(maxsize=256)(MechanismCode)
+code_of: Callable[..., MechanismCode] = lru_cache(maxsize=256)(MechanismCode)
 
 
 def _nernst(ion: str) -> Routine:

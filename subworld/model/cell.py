@@ -157,7 +157,7 @@ class Cell:
     @cached_property
     def values(self) -> dict[str, Any]:
         """Every number of the cell, by the path that `Network.set` takes."""
-        values = {}
+        values: dict[str, Any] = {}
         for name, section in self.sections.items():
             values |= {f"{name}.{key}": getattr(section, key) for key in GEOMETRY}
             for channel in section.mechanisms:

@@ -1,0 +1,49 @@
+"""Starting jobs and printing tables."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+HERE = Path(__file__).parent
+ENVIRONMENT = {
+    **os.environ,
+    "MPI_LIB_NRN_PATH": str(Path(sys.prefix, "lib/libmpi.so.12")),
+    "NEURON_MODULE_OPTIONS": "-nogui",
+    "OPENBLAS_NUM_THREADS": "1",
+}
+
+
+def launch(ranks, script, *args, module=()):
+    """Runs a script of this folder, and returns what it passed to `answer`."""
+    mpiexec = [Path(sys.executable).with_name("mpiexec"), "-n", ranks] if ranks else []
+    command = list(map(str, [*mpiexec, sys.executable, *module, HERE / script, *args]))
+    run = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=900)
+    answers = [line[1:] for line in run.stdout.splitlines() if line.startswith("@")]
+    if run.returncode or not answers:
+        sys.exit(f"{' '.join(command)} failed:\n{run.stdout}{run.stderr}")
+    return json.loads(answers[-1])
+
+
+def answer(value):
+    sys.stdout.write(f"@{json.dumps(value)}\n")
+    sys.stdout.flush()
+
+
+def heading(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def row(*cells):
+    texts = [(f"{c:,.0f}" if c >= 1000 else f"{c:.3g}") if isinstance(c, float) else str(c) for c in cells]
+    print("|", " | ".join(texts), "|", flush=True)
+
+
+def chosen(*parts):
+    """Runs the parts that the command line names, or all."""
+    for part in parts:
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()
