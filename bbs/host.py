@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from subworld.backoff import pause
+from subworld.backoff import LONGEST_SLEEP, pause
 from subworld.group import DETOUR, FAILED, Group, PeerFailed
 from subworld.timers import timers
 
@@ -40,7 +40,7 @@ MAX_DEPTH = 10_000  # nested tasks on one host; much more would overflow the C s
 _FRAMES_PER_TASK = 12
 _END, _IDLE = "the end of the task", "runworker(), waiting for a task"
 _ALARM_AFTER = 0.05
-_REST = 40  # the master rests this many times as long as its work has set the workers back
+_REST = 100  # the master rests this many times as long as its work has set the workers back
 
 
 class Host:
@@ -163,12 +163,18 @@ class Host:
                 if until is not None and (now >= until or frame.stop_reason):
                     link.send("withdraw")
                     until = None
+                elif server:
+                    server.attend(now - start > LONGEST_SLEEP)
+                    pause(min(now - start, server.quiet_for))
                 else:
-                    pause(min(now - start, server.quiet_for) if server else now - start)
+                    pause(now - start)
         except BaseException:  # Ctrl-C on the master, which may yet want to call done()
             if isinstance(link, Server):
                 link.retract()
             raise
+        finally:
+            if server:
+                server.attend(False)
         timers.wait += time.monotonic() - start
         return reply
 
@@ -205,8 +211,9 @@ class Host:
         link.hold("finish", ok, value)
         if interrupt:
             raise interrupt
-        if server and (self._credit or server.neglect > neglect):
-            self._weigh(time.perf_counter() - start, server.neglect - neglect)
+        if server and (spent := time.perf_counter() - start) > LONGEST_SLEEP:
+            server.poll()
+            self._weigh(spent, server.neglect - neglect)
 
     def _weigh(self, gained: float, lost: float) -> None:
         """A task that holds the GIL keeps the master from serving. If that costs more than it gains, rest."""

@@ -9,7 +9,7 @@ import traceback
 from typing import Any
 
 from subworld import mpi
-from subworld.backoff import LONGEST_SLEEP
+from subworld.backoff import LONGEST_SLEEP, pause
 
 from .board import MASTER, NAME, RUN, Board
 from .failure import capture, report_unread
@@ -19,7 +19,7 @@ Request = tuple[Any, ...]  # the name of a method of Board, and its arguments
 Reply = tuple[int, Any]
 
 _SWITCH_INTERVAL = 0.0001  # how soon a pure Python task on the master lets the serving thread in
-_LOOK_EVERY = 0.0001  # for requests, while the master is busy with the board itself
+_LOOK_EVERY = 0.0002  # for requests, while the master is busy with the board itself
 _LATE = 3 * LONGEST_SLEEP
 
 
@@ -55,6 +55,9 @@ class Server:
         self._reply: Reply | None = None
         self._looked = self._served = time.perf_counter()
         self._thread: threading.Thread | None = None
+        self._own_requests = 0
+        self._unattended = threading.Event()
+        self._unattended.set()
         self._users_interval = sys.getswitchinterval()
 
     def hold(self, *request: Any) -> None:
@@ -62,6 +65,7 @@ class Server:
 
     def send(self, name: str, *args: Any) -> None:
         board = self.board
+        self._own_requests += 1
         with self._lock:
             if held := self._held:
                 self._held = ()
@@ -124,6 +128,11 @@ class Server:
         while board.unread:
             report_unread(board.unread.pop(0))
 
+    def attend(self, attending: bool) -> None:
+        """The thread rests while the main thread does nothing but serve."""
+        if attending == self._unattended.is_set():
+            self._unattended.clear() if attending else self._unattended.set()
+
     def start_thread(self) -> None:
         sys.setswitchinterval(min(self._users_interval, _SWITCH_INTERVAL))
         self._thread = threading.Thread(target=self._serve_in_background, name="bbsfarm server", daemon=True)
@@ -132,12 +141,13 @@ class Server:
     def _serve_in_background(self) -> None:
         try:
             while self._thread:
-                looked = self._looked
-                time.sleep(min(self.quiet_for / 10, LONGEST_SLEEP))
-                if self._looked == looked:
+                self._unattended.wait()
+                own_requests = self._own_requests
+                pause(self.quiet_for, spin=0)
+                if self._own_requests == own_requests:
                     self.poll()
                 else:  # the main thread is serving, and each wake-up would take the GIL from it
-                    time.sleep(0.001 + min(self.quiet_for / 10, LONGEST_SLEEP))
+                    time.sleep(0.002)
         except BaseException:
             mpi.abort(f"the board has failed\n{traceback.format_exc()}")
 

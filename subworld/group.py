@@ -7,6 +7,7 @@ that differ find out there, and the communicator stays usable. Small payloads tr
 
 from __future__ import annotations
 
+import math
 import pickle
 import struct
 import time
@@ -26,6 +27,7 @@ DETOUR = "detour"  # the label with which rank 0 takes the others into a task
 
 _INLINE = 464
 _RECORD = struct.Struct(f"<40pq{_INLINE}s")  # the label, the payload's length, and as much of it as fits
+_TRANSFER = "a transfer"  # all ranks have agreed to it, and it moves on only while they poll
 _PATIENCE = 60.0
 _SPIN = 0.004  # a rank that sleeps keeps its peers waiting at the next exchange, until they sleep too
 
@@ -74,7 +76,7 @@ class Group:
                 rank = mpi.library().COMM_WORLD.rank
                 mpi.report(f"rank {rank} has waited {waited:.0f} s at {label} for the rest of its subworld")
                 patience *= 4
-            pause(waited, _SPIN)
+            pause(waited, math.inf if label == _TRANSFER else _SPIN)
         self.broken = False
         self.waited += time.perf_counter() - start
 
@@ -119,7 +121,7 @@ class Group:
         for part in self._rounds(max(sizes)):
             counts = [len(range(size)[part]) for size in sizes]
             received = np.empty(sum(counts), np.uint8)
-            self.wait(self._comm.Iallgatherv(memoryview(payload)[part], [received, counts]), "a transfer")
+            self.wait(self._comm.Iallgatherv(memoryview(payload)[part], [received, counts]), _TRANSFER)
             pieces.append(np.split(received, np.cumsum(counts[:-1])))
         return [b"".join(parts) for parts in zip(*pieces)]
 
@@ -144,14 +146,14 @@ class Group:
 
     def _alltoall_bytes(self, outgoing: list[bytes], largest: int) -> list[bytes]:
         mine, sizes = np.array(list(map(len, outgoing)), np.int64), np.empty(self.size, np.int64)
-        self.wait(self._comm.Ialltoall(mine, sizes), "a transfer")
+        self.wait(self._comm.Ialltoall(mine, sizes), _TRANSFER)
         pieces = []
         for part in self._rounds(max(largest, 1)):
             sent = [memoryview(payload)[part] for payload in outgoing]
             counts = [len(range(size)[part]) for size in sizes]
             received = np.empty(sum(counts), np.uint8)
             request = self._comm.Ialltoallv([b"".join(sent), list(map(len, sent))], [received, counts])
-            self.wait(request, "a transfer")
+            self.wait(request, _TRANSFER)
             pieces.append(np.split(received, np.cumsum(counts[:-1])))
         return [b"".join(parts) for parts in zip(*pieces)]
 

@@ -12,6 +12,8 @@ from functools import cache
 from types import TracebackType
 from typing import Any, NoReturn
 
+import mpi4py
+
 # How the launchers of MPICH and Open MPI tell a process its place.
 _LAUNCHERS = {"MPICH": ("PMI_RANK", "PMI_SIZE"), "Open MPI": ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE")}
 
@@ -28,19 +30,26 @@ def launcher() -> tuple[str, int, int] | None:
 def library() -> Any:
     """mpi4py's `MPI` module, or None on a machine with no MPI library."""
     family, rank, size = launcher() or ("", 0, 1)
+    # Under Open MPI's launcher another MPI aborts as it starts, so look at the library first.
+    look_first = family == "Open MPI" and size > 1 and "mpi4py.MPI" not in sys.modules
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "suspicious MPI")  # every rank would say it; see below
+            warnings.filterwarnings("ignore", "suspicious MPI")  # every rank would say it
+            if look_first:
+                mpi4py.rc(initialize=False, finalize=True)
             from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         if size > 1:
             _refuse(rank, f"started as {size} ranks, but mpi4py finds no MPI library: {error}")
         return None
-    if size > 1 and MPI.COMM_WORLD.size == 1:
+    vendor = MPI.get_vendor()[0]
+    if not MPI.Is_initialized() and (vendor == family or not look_first):
+        MPI.Init_thread()
+    if size > 1 and not (MPI.Is_initialized() and MPI.COMM_WORLD.size > 1):
         _refuse(
             rank,
             f"mpiexec started {size} processes, but each is rank 0 of 1. This mpiexec belongs to {family}, "
-            f"and mpi4py uses {MPI.get_vendor()[0]}. Use the mpiexec of mpi4py's MPI.",
+            f"and mpi4py uses {vendor}. Use the mpiexec of mpi4py's MPI.",
         )
     if MPI.COMM_WORLD.size > 1:
         _abort_on_uncaught_exception()

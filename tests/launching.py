@@ -16,6 +16,7 @@ import pytest
 TESTS = Path(__file__).parent
 EXAMPLES = TESTS.parent / "examples"
 BIN = Path(sys.executable).parent
+IS_MPICH = (BIN / "mpiexec.hydra").exists()
 
 PRELUDE = """\
 import json, os, sys, time

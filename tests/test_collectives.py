@@ -2,7 +2,7 @@ import os
 import sys
 
 import pytest
-from launching import BIN
+from launching import IS_MPICH
 
 ORACLE = """
     pc.subworlds(3)
@@ -36,7 +36,7 @@ ORACLE = """
 """
 
 
-@pytest.mark.skipif(not (BIN.parent / "lib/libmpi.so.12").exists(), reason="NEURON needs the mpich wheel")
+@pytest.mark.skipif(not IS_MPICH, reason="NEURON needs the mpich wheel")
 def test_a_script_gives_what_it_gives_under_neuron(job):
     setup = "\n    from neuron import h; h.nrnmpi_init(); pc, Vector, ref = h.ParallelContext(), h.Vector, h.ref"
     library = {"MPI_LIB_NRN_PATH": os.path.join(sys.prefix, "lib/libmpi.so.12")}

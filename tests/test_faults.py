@@ -5,7 +5,7 @@ import sys
 
 import psutil
 import pytest
-from launching import BIN, NO_MPI
+from launching import IS_MPICH, NO_MPI
 
 SHORT_GRACE = {"BBSFARM_GRACE": "1"}
 
@@ -277,7 +277,8 @@ def test_ctrl_c_ends_all_ranks(launcher, work):
     running.wait_for(lambda: running.outcome().shown)
     family = running.family()
     running.process.send_signal(signal.SIGINT)
-    assert "interrupted" in running.finish(status=None, limit=30).err
+    err = running.finish(status=None, limit=30).err
+    assert "interrupted" in err or not IS_MPICH  # Open MPI's launcher kills the ranks itself
     _, alive = psutil.wait_procs(family, timeout=5)
     assert all(process.status() == psutil.STATUS_ZOMBIE for process in alive)
 
@@ -285,8 +286,7 @@ def test_ctrl_c_ends_all_ranks(launcher, work):
 @pytest.mark.parametrize(("env", "message"), [({}, "each is rank 0 of 1"), (NO_MPI, "finds no MPI library")])
 def test_the_wrong_mpiexec_gives_one_message(launcher, env, message):
     """The variables are those that the other MPI's launcher sets."""
-    is_mpich = (BIN / "mpiexec.hydra").exists()
-    rank, size = ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE") if is_mpich else ("PMI_RANK", "PMI_SIZE")
+    rank, size = ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE") if IS_MPICH else ("PMI_RANK", "PMI_SIZE")
     script = launcher.script("ParallelContext(); show('ran')")
     started = [launcher.command(sys.executable, script, env={rank: str(k), size: "2", **env}) for k in range(2)]
     first, second = (running.finish(status=1) for running in started)
