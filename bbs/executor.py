@@ -76,9 +76,8 @@ class Future(futures.Future[Any]):
         return not self.done() and self._is_mine() and not self._host.ask("cancel", self._id, False)[1]
 
     def cancel(self) -> bool:
-        if not self._settled and self._is_mine() and self._host.ask("cancel", self._id)[1]:
-            del self._frame.pending[self._id]
-            self._receive((self._id, None, None))
+        if not self._settled and self._is_mine():
+            self._host.cancel(self._id)
         return self.cancelled()
 
     def _abandon(self) -> None:

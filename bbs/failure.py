@@ -26,6 +26,7 @@ class Failure(NamedTuple):
     pickled: bytes | None
     summary: str
     trace: str
+    span: tuple[int, float, float] | None = None  # the host's rank, and when the task started and ended
 
     def exception(self) -> Exception:
         """The original if it survives the journey, else a RuntimeError with its type and message."""

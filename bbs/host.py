@@ -93,8 +93,13 @@ class Host:
         timeout: float | None = None,
         retries: int = 0,
         pinned: int | None = None,
+        on_arrival: Callable[[bool, Any], None] | None = None,
     ) -> int:
-        """`collect` will call `receiver` with (id, ok, value, userid, the arguments if they are kept)."""
+        """`collect` will call `receiver` with (id, ok, value, userid, the arguments if they are kept).
+
+        On the master, `on_arrival(ok, value)` is called before that, as soon as the board has the result, and
+        possibly in the serving thread.
+        """
         task_id, frame = self.new_id(), self.frame if self.frame.used_board else self.open_frame()
         name = name_of(function)
         try:
@@ -104,8 +109,22 @@ class Host:
             receiver((task_id, False, failure, userid, ()))
         else:
             frame.pending[task_id] = receiver, userid, job[4] if keep_arguments else ()
+            if on_arrival and isinstance(self.link, Server):
+                self.link.watchers[task_id] = on_arrival
             (self.link or self._own_link()).send("submit", job, retries, pinned)
         return task_id
+
+    def cancel(self, task_id: int) -> bool:
+        """If the task has not started, it never will, and its receiver gets None for `ok`."""
+        if cancelled := self.ask("cancel", task_id)[1]:
+            self.settle_dropped(task_id)
+        return cancelled
+
+    def settle_dropped(self, task_id: int) -> None:
+        if isinstance(self.link, Server):
+            self.link.watchers.pop(task_id, None)
+        receiver, *rest = self.frame.pending.pop(task_id)
+        receiver((task_id, None, None, *rest))
 
     def tell(self, *request: Any) -> None:
         self._check_stop()
@@ -236,7 +255,7 @@ class Host:
         """Returns whether the task succeeded, its value or failure, and a Ctrl-C that must go on upwards."""
         task_id, name, timeout, function, arguments = job
         stack, parent, group = self.stack, self.frame, self.group
-        frame = Frame(task_id, name)
+        frame, started = Frame(task_id, name), time.time()
         runner: Callable[..., Any] = run_users_code
         value = interrupt = None
         deep = len(stack) > 8
@@ -277,9 +296,10 @@ class Host:
                 self.watchdog.guard(parent)
         if ok and frame.used_board:
             frame.report_unread()
-        if not ok and not frame.failure:
-            frame.failure = capture(RuntimeError(frame.stop_reason), f"{frame} on rank {self.rank}")
-        return ok, value if ok else frame.failure, interrupt
+        if not ok:
+            failure = frame.failure or capture(RuntimeError(frame.stop_reason), f"{frame} on rank {self.rank}")
+            value = failure._replace(span=(self.rank - group.rank, started, time.time()))
+        return ok, value, interrupt
 
     def _failure_of(self, frame: Frame, error: BaseException) -> Failure | None:
         """None if the cause lies on another rank."""

@@ -6,12 +6,13 @@ import sys
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from typing import Any
 
 from subworld import mpi
 from subworld.backoff import LONGEST_SLEEP, pause
 
-from .board import MASTER, NAME, RUN, Board
+from .board import ID, MASTER, NAME, RUN, Board
 from .failure import capture, report_unread
 from .wire import Wire
 
@@ -50,6 +51,8 @@ class Server:
         self.neglect = 0.0  # an estimate of the seconds that workers have waited while nobody served
         self._wire = wire
         self._handlers = {name: getattr(board, name) for name in vars(Board) if not name.startswith("_")}
+        self._handlers["finish"] = self._finish
+        self.watchers: dict[int, Callable[[bool, Any], None]] = {}  # by task id; they must not raise
         self._lock = threading.Lock()
         self._held: Request = ()
         self._reply: Reply | None = None
@@ -115,6 +118,11 @@ class Server:
             self._served = self._looked = time.perf_counter()
             if gap > _LATE:
                 self.neglect += gap / 2
+
+    def _finish(self, rank: int, ok: bool, value: Any) -> None:
+        if self.watchers and (watcher := self.watchers.pop(self.board.hosts[rank].stack[-1].job[ID], None)):
+            watcher(ok, value)
+        self.board.finish(rank, ok, value)
 
     def _deliver(self) -> None:
         board = self.board

@@ -47,7 +47,7 @@ class Watchdog:
         self._thread: threading.Thread | None = None
         self._closing = threading.Event()
         self._sending: list[Any] = []
-        self._stop_all = False
+        self.stop_all: str | None = None  # why every task is to stop
         self._signalled: tuple[int, float] | None = None
 
     def start(self) -> None:
@@ -64,7 +64,7 @@ class Watchdog:
             self._closing.set()
             self._thread.join()
             self._read_alarms()
-        self._thread, self._alarms, self._stop_all = None, None, False
+        self._thread, self._alarms, self.stop_all = None, None, None
 
     def leave_signals_to_master(self) -> None:
         """Ctrl-C and SIGTERM reach every rank. The master has the grace period to end the job in order."""
@@ -77,7 +77,7 @@ class Watchdog:
                 if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
                     signal.signal(number, note)
 
-    def raise_alarm(self, ranks: Any, serial: int, reason: str) -> None:
+    def raise_alarm(self, ranks: Any, serial: int, reason: str | None) -> None:
         """Has the task with this serial number stopped on those ranks."""
         if self._alarms:
             self._sending = [request for request in self._sending if not request.Test()]
@@ -104,7 +104,8 @@ class Watchdog:
     def _read_alarms(self) -> None:
         while self._alarms and (message := self._alarms.improbe() or self._alarms.improbe()):
             serial, reason = message.recv()
-            self._stop_all |= serial == EVERY_TASK
+            if serial == EVERY_TASK:
+                self.stop_all = reason
             for frame in self._stack[1:]:
                 if frame.serial == serial:
                     frame.stop_reason = frame.stop_reason or reason
@@ -129,8 +130,7 @@ class Watchdog:
             before = now
 
     def _check(self, frame: Frame, now: float) -> None:
-        if self._stop_all:
-            frame.stop_reason = frame.stop_reason or "the master has ended"
+        frame.stop_reason = frame.stop_reason or self.stop_all
         if now > frame.deadline:
             frame.stop_reason = frame.stop_reason or timeout_reason(frame)
         if not frame.stop_reason:

@@ -141,8 +141,7 @@ class World:
         host, frame = self.host, self.host.open_frame()
         _, (dropped, running) = host.ask("close")
         for task_id in dropped:
-            receiver, *claim = frame.pending.pop(task_id)
-            receiver((task_id, None, None, *claim))
+            host.settle_dropped(task_id)
         if dropped:
             mpi.report(f"{_count(dropped, 'unfinished task')} never started, and will not run")
         if running:
@@ -151,7 +150,7 @@ class World:
         if host.wait(END, time.monotonic() + patience, accepts=IF_STALLED)[0] == NOTHING:
             mpi.report("the script has ended without done(), so the running tasks are stopped")
             host.tell("abandon")
-            host.watchdog.raise_alarm(range(self.size), EVERY_TASK, "")
+            self.stop_tasks("the master has ended")
             host.wait(END, accepts=IF_STALLED)
             frame.pending.clear()
         if self.farming:
@@ -162,6 +161,12 @@ class World:
         if uncollected := [result for desk in frame.desks.values() for result in desk.ready if result[1]]:
             mpi.report(f"{_count(uncollected, 'finished task')} had not been collected with working()")
         frame.report_unread()
+
+    def stop_tasks(self, reason: str | None) -> None:
+        """Stops the tasks of all ranks, also those that start later, until it is called with None."""
+        self.host.watchdog.start()
+        self.host.watchdog.stop_all = reason
+        self.host.watchdog.raise_alarm(range(self.size), EVERY_TASK, reason)
 
     def _release(self) -> None:
         self.closed = True

@@ -51,6 +51,7 @@ def main():
     parser.add_argument("--evaluations", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--subworld-size", type=int, default=2)
+    parser.add_argument("--journal", help="keep every result in this file, and resume from it")
     parser.add_argument("--json", action="store_true", help="end with the result as one line of JSON")
     args = parser.parse_args()
 
@@ -61,7 +62,7 @@ def main():
         target = read_spikes(args.target)
         if not np.isin(target.gids, GIDS).all() or not 0 <= target.times[0] <= target.times[-1] <= DURATION:
             raise ValueError(f"{args.target} must hold spikes of gids 0 to 19 between 0 and {DURATION} ms")
-        options = {"evaluations": args.evaluations, "seed": args.seed}
+        options = {"evaluations": args.evaluations, "seed": args.seed, "journal": args.journal}
         best = minimize(partial(error, target), SPACE, pc=pc, method="genetic", **options).best
     except (OSError, ValueError) as problem:
         sys.exit(f"search.py: {problem}")

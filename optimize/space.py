@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
@@ -132,3 +133,31 @@ class Space(dict[str, Dimension]):
             except ValueError as error:
                 raise ValueError(f"the starting value of {name}: {error}") from None
         return tuple(point)
+
+    def plain(self, params: Mapping[str, Any]) -> Params:
+        """The values of a valid point, in order and with the types that the search itself would give."""
+        return {
+            name: float(params[name]) if isinstance(dimension, Real) else dimension.from_unit(u)
+            for (name, dimension), u in zip(self.items(), self.point(params))
+        }
+
+    def description(self) -> dict[str, Any]:
+        """As JSON can hold it."""
+        return {name: {"kind": type(dimension).__name__, **vars(dimension)} for name, dimension in self.items()}
+
+    def restored(self, point: Iterable[float], stored: Params) -> Params:
+        """Parameters from a journal. JSON keeps a Real exactly, but would turn a tuple among options into a list."""
+        return {k: stored[k] if isinstance(self[k], Real) else value for k, value in self.params(point).items()}
+
+    def nearest(self, stored: Params) -> Params:
+        """Parameters from another search's journal, moved into this space. Those it lacks lie in the middle."""
+        params = self.params([0.5] * len(self))
+        for name, dimension in self.items():
+            value = stored.get(name)
+            if isinstance(dimension, Choice):
+                matches = (option for option in dimension.options if json.dumps(option) == json.dumps(value))
+                params[name] = next(matches, params[name])
+            elif isinstance(value, int | float):
+                value = min(max(value, dimension.low), dimension.high)
+                params[name] = round(value) if isinstance(dimension, Integer) else value
+        return params

@@ -13,6 +13,7 @@ from .methods import Method
 from .space import Params, Space
 from .trial import Trial, cost_of
 
+DEFAULT_WINDOW = 24
 _START, _ASK, _TELL, _EVALUATE = range(4)
 
 
@@ -26,15 +27,26 @@ class Candidate(NamedTuple):
 class Study:
     """Trial k is proposed when trials 0 to k - window have been told, in order, and no later one.
 
-    With no window, results are told as they come.
+    Unless `ordered`, results are told as they come.
     """
 
-    def __init__(self, space: Space, method: Method, seed: int, maximize: bool, starts: Sequence[Params] = ()) -> None:
-        self.space, self.method, self.seed, self.maximize = space, method, seed, maximize
-        self._starts = [(space.point(params), dict(params)) for params in starts]
+    def __init__(
+        self,
+        space: Space,
+        method: Method,
+        seed: int,
+        maximize: bool,
+        starts: Sequence[Params] = (),
+        window: int | None = None,
+        ordered: bool = True,
+    ) -> None:
+        self.space, self.method, self.seed, self.maximize, self.ordered = space, method, seed, maximize, ordered
+        self._starts = [(space.point(params), space.plain(params)) for params in starts]
+        method.starts = [np.array(point) for point, _ in self._starts]
+        method.window = window or method.window
         with self._seeded(_START, 0) as rng:
             method.start(space, rng)
-        self.window: int | None = method.window
+        self.window = method.window = window or method.window or DEFAULT_WINDOW
         self.limit: int | None = None  # the number of trials
         self.proposed = 0
         self.told: list[Trial] = []
@@ -52,8 +64,7 @@ class Study:
 
     @property
     def can_ask(self) -> bool:
-        has_room = self.window is None or self.proposed < len(self.told) + self.window
-        return has_room and self.proposed != self.limit
+        return self.proposed < len(self.told) + self.window and self.proposed != self.limit
 
     def ask(self) -> Candidate | None:
         number = self.proposed
@@ -79,7 +90,7 @@ class Study:
 
     def tell_next(self) -> Trial | None:
         """Tells the method one result, if its turn has come."""
-        if self.window is None:
+        if not self.ordered:
             number = next(iter(self._arrived), None)
         else:
             number = None if self.can_ask else len(self.told)

@@ -63,7 +63,8 @@ def test_mismatched_collectives_are_named(job):
         pc.subworlds(2)
         def task(first, second): return eval(second if pc.id() else first)
         pc.runworker()
-        for pair in (["pc.barrier()", "pc.allreduce(1, 1)"], ["0", "pc.barrier()"], ["pc.py_broadcast(0, 0)", "pc.py_broadcast(0, 1)"], ["0", "pc.post(1)"]):
+        for pair in (["pc.barrier()", "pc.allreduce(1, 1)"], ["0", "pc.barrier()"],
+                     ["pc.py_broadcast(0, 0)", "pc.py_broadcast(0, 1)"], ["0", "pc.post(1)"]):
             show(raised(pc.call, 0, task, *pair))
         show(raised(pc.barrier))
         pc.done()

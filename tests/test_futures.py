@@ -50,7 +50,8 @@ def test_waiting_for_a_future_can_time_out(job):
         pc = ParallelContext()
         pc.runworker()
         future = pc.executor().submit(lambda: pc.take("go") or 5)
-        show([raised(future.result, 0.1), len(wait([future], 0.1).done), future.running(), pc.post("go"), future.result()])
+        show([raised(future.result, 0.1), len(wait([future], 0.1).done), future.running(),
+              pc.post("go"), future.result()])
         pc.done()
     """
     assert job(2, source).value == ["TimeoutError: ", 0, True, None, 5]

@@ -5,9 +5,15 @@ from __future__ import annotations
 import copy
 
 from .base import Method
+from .cma import CMAES
+from .genesis import Genesis
 from .genetic import Genetic
+from .nsga2 import NSGA2
+from .sweeps import Grid, Random, Sobol
 
-METHODS: dict[str, type[Method]] = {"genetic": Genetic}
+METHODS: dict[str, type[Method]] = {
+    kind.__name__.lower(): kind for kind in (Genetic, CMAES, NSGA2, Random, Sobol, Grid, Genesis)
+}
 
 
 def method_from(method: str | Method) -> Method:

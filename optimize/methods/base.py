@@ -20,11 +20,19 @@ class Method:
     method is repeatable if it draws only from the `rng` that it is handed, or from the `random` module.
     """
 
-    window = 24  # the trials in flight, unless the user says otherwise; `start` may set it
-    several_objectives = False
+    several_objectives = False  # whether a cost may be a tuple
+    learns = True  # if not, the window cannot change the history, and by default it grows with the hosts
+    # The search sets these before `start`. Where the user has left the window open, it is None, and `start` may
+    # choose one; else it becomes 24.
+    window: int | None = None
+    starts: Sequence[Point] = ()
 
     def start(self, space: Mapping[str, Dimension], rng: np.random.Generator) -> None:
         self.dimensions = len(space)
+
+    def settings(self) -> dict[str, Any]:
+        """What a journal compares before it resumes. By default, the plain attributes before `start`."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, int | float | str | None)}
 
     def ask(self, rng: np.random.Generator) -> Point | Sequence[float] | None:
         """The next point, or None if there are no more."""
@@ -37,3 +45,39 @@ class Method:
 def fold(point: Point) -> Point:
     """Mirrors a point back into the cube."""
     return np.abs((point + 1) % 2 - 1)
+
+
+class Restarting(Method):
+    """A method that can begin again. Results from before a restart would draw it back, so they are ignored."""
+
+    def start(self, space: Mapping[str, Dimension], rng: np.random.Generator) -> None:
+        super().start(space, rng)
+        self.restarts = 0
+        self._in_flight, self._stale = len(self.starts), 0
+        self.begin(rng)
+
+    def ask(self, rng: np.random.Generator) -> Point:
+        if self.is_stuck():
+            self.restarts, self._stale = self.restarts + 1, self._in_flight
+            self.begin(rng)
+        self._in_flight += 1
+        return self.propose(rng)
+
+    def tell(self, point: Point, cost: Any) -> None:
+        self._in_flight -= 1
+        if self._stale:
+            self._stale -= 1
+        else:
+            self.learn(point, cost)
+
+    def begin(self, rng: np.random.Generator) -> None:
+        raise NotImplementedError
+
+    def is_stuck(self) -> bool:
+        raise NotImplementedError
+
+    def propose(self, rng: np.random.Generator) -> Point:
+        raise NotImplementedError
+
+    def learn(self, point: Point, cost: Any) -> None:
+        raise NotImplementedError

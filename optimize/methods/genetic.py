@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 from bisect import insort
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from deap import tools
 from subworld.checks import whole_number
 
 from ..space import Choice, Dimension
-from .base import Method, Point, fold
+from .base import Point, Restarting, fold
 
 
 class _Member(NamedTuple):
@@ -23,11 +24,12 @@ class _Member(NamedTuple):
 
 
 @dataclass
-class Genetic(Method):
+class Genetic(Restarting):
     """A child is a tournament's winner plus a multiple of the difference of two members.
 
-    Differences follow the population's own shape, so the search runs along narrow valleys. A child that beats
-    the worst member replaces it. `population` defaults to 24, and more above four parameters.
+    Differences follow the population's own shape, so the search runs along narrow valleys. Some children are
+    crossed with another member, and some change one parameter only. A child that beats the worst member replaces
+    it. `population` defaults to 24, and more above four parameters.
     """
 
     population: int | None = None
@@ -39,25 +41,44 @@ class Genetic(Method):
     def start(self, space: Mapping[str, Dimension], rng: np.random.Generator) -> None:
         super().start(space, rng)
         self._size = self.population or max(24, 12 + 3 * len(space))
-        self._members: list[_Member] = []  # the worst first
-        self._steps = np.array([1 / d.levels if d.levels else 0.0 for d in space.values()])
-        self._unordered = np.array([isinstance(d, Choice) for d in space.values()])
+        self._space = list(space.values())
 
-    def ask(self, rng: np.random.Generator) -> Point:
+    def begin(self, rng: np.random.Generator) -> None:
+        self._members: list[_Member] = []  # the worst first
+        self._since_best = 0
+
+    def is_stuck(self) -> bool:
+        return self._since_best > 20 * max(self._size, self.window or 0)
+
+    def propose(self, rng: np.random.Generator) -> Point:
         members, n = self._members, self.dimensions
         if len(members) < self._size // 2:
             return rng.random(n)
-        (winner,) = tools.selTournament(members, 1, tournsize=2)
-        a, b = (members[k].point for k in rng.choice(len(members), 2, replace=False))
-        difference = a - b
-        noise = 0.1 * np.sqrt(np.mean(difference**2)) * rng.standard_normal(n)
-        child = winner.point + rng.uniform(0.3, 1.2) * difference + noise
-        if self._steps.any():  # once the members agree on a whole number, no difference would move it
-            jump = np.where(self._unordered, rng.random(n) - child, self._steps * rng.choice([-1, 1], n))
-            child += jump * (rng.random(n) < 0.3 / n)
+        (winner,) = tools.selTournament(members, 1, tournsize=3)
+        if rng.random() < 0.1:
+            return self._mutant(winner.point, rng)
+        a, b = random.sample(members, 2)
+        difference = a.point - b.point
+        noise = 0.15 * np.sqrt(difference @ difference / n) * rng.standard_normal(n)
+        child = winner.point + rng.uniform(0.3, 1.2) * min(1, 3 / n) ** 0.25 * difference + noise
+        if rng.random() < 0.4 * (1 - 2 / n):
+            child, _ = tools.cxUniform(child, random.choice(members).point.copy(), indpb=0.5)
         return fold(child)
 
-    def tell(self, point: Point, cost: Any) -> None:
+    def _mutant(self, parent: Point, rng: np.random.Generator) -> Point:
+        """The only way out once all members agree on a parameter."""
+        child, k = parent.copy(), rng.integers(self.dimensions)
+        dimension, step = self._space[k], rng.standard_normal() * 10 ** rng.uniform(-2.5, -0.5)
+        if isinstance(dimension, Choice):
+            child[k] = rng.random()
+        else:
+            child[k] += step + (np.sign(step) / dimension.levels if dimension.levels else 0)
+        return fold(child)
+
+    def learn(self, point: Point, cost: Any) -> None:
+        self._since_best += 1
         if cost is not None:
+            if not self._members or -cost > self._members[-1].fitness:
+                self._since_best = 0
             insort(self._members, _Member(-cost, point), key=attrgetter("fitness"))
             del self._members[: -self._size]

@@ -1,0 +1,71 @@
+"""The `bbsfarm` command."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from subworld.launcher import NoLauncher
+
+from .. import journal
+from . import export, report, run, status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="bbsfarm", description="Run searches, and read their journals.")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    command = commands.add_parser("run", help="run a script under MPI, and restart it when a process dies")
+    command.add_argument("-n", type=int, default=os.cpu_count(), dest="ranks", help="default: one for each core")
+    command.add_argument("--mpiexec", metavar="COMMAND", help="the launcher and its options, such as 'srun'")
+    command.add_argument("script")
+    command.add_argument("args", nargs=argparse.REMAINDER)
+
+    commands.add_parser("status", help="say how far a search has come").add_argument("journal")
+
+    command = commands.add_parser("export", help="write the trials as CSV or JSON")
+    command.add_argument("journal")
+    command.add_argument("--format", choices=["csv", "json"], help="default: by the output's name, else csv")
+    command.add_argument("-o", "--output", help="default: standard output")
+
+    command = commands.add_parser("report", help="write one self-contained HTML page")
+    command.add_argument("journal")
+    command.add_argument("-o", "--output", help="default: the journal's name, with .html")
+    return parser
+
+
+def _write(text: str, output: str | Path, source: str) -> None:
+    if os.path.exists(output) and os.path.samefile(output, source):
+        raise ValueError(f"{output} is the journal itself; choose another output")
+    Path(output).write_text(text, encoding="utf-8", newline="")
+
+
+def _execute(args: argparse.Namespace) -> int:
+    if args.command == "run":
+        return run.supervise(args.ranks, args.mpiexec, args.script, args.args)
+    contents = journal.read(args.journal)
+    if args.command == "status":
+        for name, value in status.summary(contents, journal.is_in_use(args.journal)).items():
+            print(f"{name + ':':<13}{value}")
+    elif args.command == "export":
+        is_json = args.format == "json" if args.format else str(args.output).lower().endswith(".json")
+        text = export.as_json(contents) if is_json else export.as_csv(contents)
+        _write(text, args.output, args.journal) if args.output else sys.stdout.write(text)
+    else:
+        output = args.output or Path(args.journal).with_suffix(".html")
+        _write(report.page(contents, Path(args.journal).name, journal.is_in_use(args.journal)), output, args.journal)
+        print(output)
+    return 0
+
+
+def main() -> None:
+    try:
+        exit_status = _execute(_parser().parse_args())
+        sys.stdout.flush()
+    except BrokenPipeError:  # as in `bbsfarm export run.db | head`
+        os._exit(0)
+    except (OSError, ValueError, NoLauncher) as error:
+        sys.exit(f"bbsfarm: {error}")
+    sys.exit(exit_status)

@@ -1,0 +1,87 @@
+"""`bbsfarm run`. When a process dies, MPI ends the whole job, so recovery is a restart from the journal."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import tempfile
+from typing import Any
+
+from subworld import launcher
+from subworld.mpi import report
+
+from .. import journal
+from ..supervision import VARIABLE, Notes
+
+_FRUITLESS = 3  # deaths in a row with no progress, after which a restart is pointless
+_FATAL = (signal.SIGKILL, signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS)
+
+
+def _fatal_signal(status: int) -> str | None:
+    """Python reports a signal as -n, MPICH's launcher as n, and Open MPI's as 128 + n."""
+    return next((number.name for number in _FATAL if status in (-number, number, 128 + number)), None)
+
+
+def _command(ranks: int, mpiexec: str | None, script: str, args: list[str]) -> list[str]:
+    if ranks < 1:
+        raise ValueError(f"-n must be 1 or more, not {ranks}")
+    if not os.path.isfile(script):
+        raise ValueError(f"there is no script {script}")
+    prefix = [*(shlex.split(mpiexec) if mpiexec else launcher.find()), "-n", str(ranks)] if mpiexec or ranks > 1 else []
+    return [*prefix, sys.executable, script, *args]
+
+
+def _progress(notes: Notes) -> tuple[int, int]:
+    return len(journal.read(notes.journal or "").entries), sum(notes.strikes.values())
+
+
+class _Job:
+    """Passes SIGINT and SIGTERM on to whichever launch is under way."""
+
+    def __init__(self, command: list[str], notes_path: str) -> None:
+        self._command, self._environment = command, {**os.environ, VARIABLE: notes_path}
+        self._process: subprocess.Popen[bytes] | None = None
+        self.signal = 0
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._stop)
+
+    def _stop(self, number: int, _: Any) -> None:
+        self.signal = number
+        if self._process:
+            self._process.terminate()  # not SIGINT: a terminal has sent that too, and a second one kills the job
+
+    def run(self) -> int:
+        self._process = subprocess.Popen(self._command, env=self._environment)
+        if self.signal:
+            self._process.terminate()
+        return self._process.wait()
+
+
+def supervise(ranks: int, mpiexec: str | None, script: str, args: list[str]) -> int:
+    command = _command(ranks, mpiexec, script, args)
+    with tempfile.TemporaryDirectory(prefix="bbsfarm-") as folder:
+        path = os.path.join(folder, "notes.json")
+        job, notes, reached, fruitless = _Job(command, path), Notes(), None, 0
+        while True:
+            notes.searching = False
+            notes.save(path)
+            status = job.run()
+            notes = Notes.load(path) or notes
+            if job.signal:
+                return 128 + job.signal
+            exit_status = status if status >= 0 else 128 - status
+            if not (notes.searching or _fatal_signal(status)):
+                return exit_status
+            notes.death = _fatal_signal(status) or f"exit status {status}"
+            if notes.journal is None:
+                report(f"the job ended with {notes.death}. Only a search with a journal can be restarted")
+                return exit_status or 1
+            before, reached = reached, _progress(notes)
+            fruitless = fruitless + 1 if reached == before else 0
+            if fruitless == _FRUITLESS:
+                report(f"the job has died {_FRUITLESS} times with no progress ({notes.death}); giving up")
+                return exit_status or 1
+            report(f"a process died ({notes.death}); restarting from the {reached[0]} trials in {notes.journal}")

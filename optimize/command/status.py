@@ -1,0 +1,34 @@
+"""`bbsfarm status`."""
+
+from __future__ import annotations
+
+import time
+
+from ..journal import RUNNING, Contents
+from ..progress import format_duration, format_value
+from ..space import Params
+
+
+def format_params(params: Params) -> str:
+    return ", ".join(f"{k} = {format_value(v) if isinstance(v, float) else repr(v)}" for k, v in params.items())
+
+
+def summary(contents: Contents, in_use: bool) -> dict[str, str]:
+    result, run, settings = contents.result, contents.runs[-1], contents.settings
+    done, failed = len(result.trials), sum(trial.value is None for trial in result.trials)
+    state = "running" if in_use else "killed; the same command resumes it" if run.state == RUNNING else run.state
+    lines = {
+        "Search": f"{settings['direction']} with {settings['method']['name']}, seed {settings['seed']}",
+        "State": f"{state} (run {len(contents.runs)}, on {run.subworlds} subworlds)",
+        "Evaluations": f"{done}{f' of {run.evaluations}' if run.evaluations else ''}, {failed} failed",
+    }
+    if best := result.best:
+        lines["Best"] = f"{format_value(best.value)} in trial {best.number}: {format_params(best.params)}"
+        if isinstance(best.value, tuple):
+            lines["Front"] = f"{len(result.front)} trials"
+    if ends := [trial.ended for trial in result.trials if trial.ended and trial.ended > run.started]:
+        rate = len(ends) / ((time.time() if in_use else max(ends)) - run.started)
+        lines["Rate"] = f"{rate:.3g}/s; the last result came {format_duration(max(time.time() - max(ends), 0))} ago"
+        if in_use and run.evaluations:
+            lines["Time left"] = format_duration(max(run.evaluations - done, 0) / rate)
+    return lines

@@ -1,0 +1,66 @@
+"""CMA-ES, from the `cmaes` package, fed a sliding window in place of generations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from subworld.checks import whole_number
+
+from ..space import Dimension
+from .base import Point, Restarting
+
+_WORST = 1e100  # stands for a failure; only the order of costs matters
+
+
+@dataclass
+class CMAES(Restarting):
+    """Updates after each `population` results, whichever distribution they were drawn from.
+
+    The window defaults to the population, and the population grows to a larger window: results more than one
+    update old mislead it. `sigma` is the first step, as a share of each range. Each restart doubles the population.
+    """
+
+    population: int | None = None
+    sigma: float = 0.2
+
+    def __post_init__(self) -> None:
+        if self.population is not None:
+            self.population = whole_number(self.population, "population", 4)
+        if not 0 < self.sigma <= 1:
+            raise ValueError(f"sigma is a share of the range, above 0 and up to 1, not {self.sigma!r}")
+
+    def start(self, space: Mapping[str, Dimension], rng: np.random.Generator) -> None:
+        self._size = self.population or max(4 + math.floor(3 * math.log(max(len(space), 2))), self.window or 0)
+        self.window = self.window or self._size
+        super().start(space, rng)
+
+    def begin(self, rng: np.random.Generator) -> None:
+        from cmaes import CMA
+
+        n = self.dimensions
+        mean = rng.uniform(0.1, 0.9, n) if self.restarts else self.starts[0] if self.starts else np.full(n, 0.5)
+        size, seed = self._size * 2 ** min(self.restarts, 8), int(rng.integers(2**32))
+        bounds = np.tile([0.0, 1.0], (n, 1))
+        self._strategy = CMA(mean, self.sigma, bounds, n_max_resampling=10, seed=seed, population_size=size)
+        self._results: list[tuple[Point, float]] = []
+        self._scale, self._stuck = 0.0, False
+
+    def is_stuck(self) -> bool:
+        return self._stuck
+
+    def propose(self, rng: np.random.Generator) -> Point:
+        return self._strategy.ask()
+
+    def learn(self, point: Point, cost: Any) -> None:
+        if cost and not self._scale:
+            self._scale = min(abs(cost), 1.0)  # the package's test for a flat objective is absolute
+        scaled = _WORST if cost is None else min(max(cost / (self._scale or 1.0), -_WORST), _WORST)
+        self._results.append((point, scaled))
+        if len(self._results) == self._strategy.population_size:
+            self._strategy.tell(self._results)
+            self._results, self._stuck = [], self._strategy.should_stop()

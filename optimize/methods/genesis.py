@@ -1,0 +1,51 @@
+"""The search of "Large-Scale Simulation Using Parallel GENESIS" (The Book of GENESIS, section 21.7)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from deap import tools
+
+from subworld.checks import whole_number
+
+from ..space import Dimension
+from .base import Method, Point
+
+_PLACES = 2 ** np.arange(16)
+_LARGEST = 2**16 - 1
+
+
+@dataclass
+class Genesis(Method):
+    """Each parameter is a 16-bit gene. A child is a random member with bits flipped, and may replace the worst."""
+
+    population: int = 100
+    mutation: float = 0.02
+
+    def __post_init__(self) -> None:
+        self.population = whole_number(self.population, "population", 1)
+        if not 0 < self.mutation <= 1:
+            raise ValueError(f"mutation is a probability above 0, not {self.mutation!r}")
+
+    def start(self, space: Mapping[str, Dimension], rng: np.random.Generator) -> None:
+        super().start(space, rng)
+        self._members: list[tuple[float, Point]] = []
+        self._asked = 0
+
+    def ask(self, rng: np.random.Generator) -> Point:
+        self._asked += 1
+        if self._asked <= self.population or not self._members:
+            return rng.integers(_LARGEST + 1, size=self.dimensions) / _LARGEST
+        _, parent = self._members[rng.integers(len(self._members))]
+        bits = (np.rint(parent * _LARGEST).astype(int)[:, None] & _PLACES) > 0
+        (flipped,) = tools.mutFlipBit(bits.ravel().tolist(), indpb=self.mutation)
+        return np.reshape(flipped, bits.shape) @ _PLACES / _LARGEST
+
+    def tell(self, point: Point, cost: Any) -> None:
+        if cost is not None:
+            self._members.append((cost, point))
+            self._members.sort(key=lambda member: member[0])
+            del self._members[self.population :]

@@ -1,0 +1,33 @@
+"""What a search and `bbsfarm run` tell each other across restarts, through one small file."""
+
+from __future__ import annotations
+
+import json
+import os
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+VARIABLE = "BBSFARM_NOTES"
+STRIKES = 2  # a candidate is blamed when its process has died this often with nothing else running
+
+
+@dataclass
+class Notes:
+    journal: str | None = None  # of the latest search
+    searching: bool = False  # still true after the job has ended: a process died
+    death: str | None = None  # how the last job died, if it did so in this search
+    strikes: dict[str, int] = field(default_factory=dict)  # by trial number
+
+    @classmethod
+    def load(cls, path: str | None = None) -> Notes | None:
+        """None if nothing supervises this job."""
+        with suppress(OSError, KeyError):
+            return cls(**json.loads(Path(path or os.environ[VARIABLE]).read_text()))
+        return None
+
+    def save(self, path: str | None = None) -> None:
+        target = path or os.environ[VARIABLE]
+        with suppress(OSError):  # the search matters more than its notes
+            Path(target + ".new").write_text(json.dumps(asdict(self)))
+            os.replace(target + ".new", target)
