@@ -105,6 +105,8 @@ class Board:
     def leave(self, rank: int) -> None:
         """The host has come to the end of its own script."""
         self._absent.add(rank)
+        if rank != MASTER and (family := self.hosts[rank].stack[0].family):
+            self._orphan(family, True)
         self._check_stall()
 
     def all_have_left(self) -> bool:
@@ -133,6 +135,15 @@ class Board:
             host.mailbox.clear()
             for task in host.stack:
                 task.retries = 0
+
+    def can_meet(self, rank: int) -> None:
+        """Answers whether those whom this host waits for in a collective of the whole world may still come."""
+        if rank == MASTER:
+            others = [host for host in self.hosts.values() if host.rank != MASTER]
+            answer = all(host.mailbox or len(host.stack) > 1 for host in others)
+        else:
+            answer = self.hosts[MASTER].waits_for is None
+        self.replies.append((rank, (ANSWER, answer)))
 
     # Tasks
 
@@ -168,11 +179,8 @@ class Board:
         """The host's innermost task has ended."""
         task = self.hosts[rank].stack.pop()
         if children := task.family:
-            children.outcome, task.family = ok, None
-            if ok:
-                self.unread += [value for _, succeeded, value in children.results if not succeeded]
-            else:
-                self._drop(children)
+            task.family = None
+            self._orphan(children, ok)
         family = task.parent
         if not ok and task.retries and family and family.outcome is not False:
             task.retries -= 1
@@ -184,6 +192,13 @@ class Board:
             self._reply(family.waiter, RESULTS, [(task.job[ID], ok, value)])
         else:
             family.results.append((task.job[ID], ok, value))
+
+    def _orphan(self, children: Family, parent_succeeded: bool) -> None:
+        children.outcome = parent_succeeded
+        if parent_succeeded:
+            self.unread += [value for _, ok, value in children.results if not ok]
+        else:
+            self._drop(children)
 
     def _enqueue(self, task: Task, again: bool = False) -> None:
         if task.pinned is not None:
@@ -310,12 +325,12 @@ class Board:
         if self._waiting + len(self._absent) < len(self.hosts):
             return
         able = self._waiting_for(CHILDREN, MESSAGE, END)
-        for host in able:
+        for host in (*able, *self._waiting_for(BARRIER)):
             if host.mailbox:
                 self._start(host, host.mailbox.popleft())
                 return
         if self._first and able:
-            host = min(able, key=lambda host: (host.accepts, host.waits_for == MESSAGE, len(host.stack)))
+            host = min(able, key=lambda host: (host.accepts, host.timed, host.waits_for == MESSAGE, len(host.stack)))
             self._start(host, self._next_of(self._first))
         elif not any(host.timed for host in self._waiting_for(CHILDREN, MESSAGE, BARRIER)):
             stuck = self._waiting_for(MESSAGE, BARRIER) or self._waiting_for(CHILDREN)

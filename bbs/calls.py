@@ -35,6 +35,20 @@ class Statement:
         return names["hoc_ac_"] if value is None else value
 
 
+class InScript:
+    """A function that came by value has globals of its own. What it assigns to them is passed on to the script's."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def __call__(self, /, *args: Any, **kwargs: Any) -> None:
+        own = getattr(self.function, "__globals__", {})
+        before = dict(own)
+        self.function(*args, **kwargs)
+        if own.get("__name__") == "__main__":
+            script_globals().update({k: v for k, v in own.items() if k not in before or before[k] is not v})
+
+
 class Named:
     """A function that only the receiver may know, for instance from a `context` call."""
 

@@ -39,6 +39,7 @@ class Frame:
     used_board = False
 
     pending: dict[int, tuple[Receiver, Any, Any]]  # for each submitted task: its receiver, userid and arguments
+    arrived: deque[tuple[int, bool, Any]]  # results that their receivers have not had yet
     desks: dict[Any, Desk]
     unread: dict[int, Failure]
 
@@ -47,6 +48,7 @@ class Frame:
 
     def use_board(self) -> None:
         self.used_board, self.pending, self.desks, self.unread = True, {}, {}, {}
+        self.arrived = deque()
 
     def report_unread(self) -> None:
         if self.used_board:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from subworld import mpi
 from subworld.backoff import LONGEST_SLEEP, pause
 from subworld.group import DETOUR, FAILED, Group, PeerFailed
 from subworld.timers import timers
@@ -31,14 +32,15 @@ from .board import (
     WORK,
     Job,
 )
-from .failure import DeadlockError, Failure, capture
+from .failure import DeadlockError, Failure, capture, report_unread
 from .frame import Frame, Receiver, Stop
 from .server import Client, Reply, Server
 from .watchdog import Watchdog, run_users_code, timeout_reason
 
 MAX_DEPTH = 10_000  # nested tasks on one host; much more would overflow the C stack
-_FRAMES_PER_TASK = 12
-_END, _IDLE = "the end of the task", "runworker(), waiting for a task"
+CONTEXT_CALL = "the context call"
+_END, _IDLE = "the end of the task", "runworker(), with no task to run"
+_PARENT_FIRST = 0.2  # seconds by which a parent times out before its children
 _ALARM_AFTER = 0.05
 _REST = 100  # the master rests this many times as long as its work has set the workers back
 
@@ -56,6 +58,7 @@ class Host:
         self.new_id = itertools.count(rank + 1, size).__next__
         self.group = Group()
         self._server = link if isinstance(link, Server) and size > 1 else None
+        self._is_alone = size == 1
         self._serials = itertools.count(1)
         self._credit, self._rest_until = 0.0, 0.0
 
@@ -79,6 +82,8 @@ class Host:
         frame = self.frame
         if not frame.used_board:
             self._own_link()
+            if self._is_alone and not pickling.has_early_globals():
+                pickling.note_early_globals()  # a serial script need not call runworker()
             frame.use_board()
         return frame
 
@@ -102,6 +107,8 @@ class Host:
         """
         task_id, frame = self.new_id(), self.frame if self.frame.used_board else self.open_frame()
         name = name_of(function)
+        if frame.timeout is not None:  # a child must not long outlive the parent that waits for it
+            timeout = min(timeout or math.inf, max(frame.deadline - time.monotonic(), 0) + _PARENT_FIRST)
         try:
             job = task_id, name, timeout, pickling.freeze_function(function), pickling.freeze_arguments(args, kwargs)
         except Exception as error:  # what cannot be sent fails like any other task
@@ -138,8 +145,10 @@ class Host:
     def collect(self, until: float = math.inf) -> None:
         """Waits for results of this task's children, and hands them to those who claim them."""
         frame = self.frame
-        _, results = self.wait(CHILDREN, until)
-        for task_id, ok, value in results or ():
+        if not frame.arrived:  # else a receiver is itself waiting, and the rest of its batch comes first
+            frame.arrived.extend(self.wait(CHILDREN, until)[1] or ())
+        while frame.arrived:
+            task_id, ok, value = frame.arrived.popleft()
             receiver, first, second = frame.pending.pop(task_id)
             if not ok:
                 frame.unread[task_id] = value
@@ -223,7 +232,7 @@ class Host:
         if parent.timeout is not None and parent.used_board and job[ID] in parent.pending:
             job = job[ID], job[NAME], min(job[TIMEOUT] or math.inf, parent.deadline - time.monotonic()), job[3], job[4]
         if self.group.size > 1:
-            self.group.agree(DETOUR, pickle.dumps(job))
+            self._lead(job)
         if server:
             start, neglect = time.perf_counter(), server.neglect
         ok, value, interrupt = self._execute(job)
@@ -240,26 +249,40 @@ class Host:
         if self._credit < 0:
             self._credit, self._rest_until = 0.0, time.monotonic() - _REST * self._credit
 
-    def lead_context(self, job: Job) -> Failure | None:
-        """The master's followers run a context call, and the master does not."""
-        if self.group.size == 1:
-            return None
-        self.group.agree(DETOUR, pickle.dumps(job))
-        ok, value, _ = self._execute((job[ID], job[NAME], None, pickling.freeze_function(tuple), ()))
-        return None if ok else value
+    def pass_context_on(self, job: Job) -> None:
+        """The master's followers run a context call. The master does not, but may join its collectives."""
+        if self.group.size > 1:
+            self._lead(job, together=False)
+
+    def _lead(self, job: Job, together: bool = True) -> None:
+        said = False
+
+        def overdue(waited: float) -> None:
+            nonlocal said
+            if waited > self.watchdog.grace and not said:
+                said = True
+                mpi.report(
+                    f"rank {self.rank} has waited {waited:.0f} s for its subworld to start {job[NAME]}. If the other "
+                    "ranks wait in pc.comm they never will: make them wait in a collective of pc, such as barrier()"
+                )
+
+        self.group.agree(DETOUR, pickle.dumps((job, together)), overdue)
 
     def _follow(self, payload: bytes) -> None:
-        self._execute(pickle.loads(payload))
+        job, together = pickle.loads(payload)
+        ok, failure, _ = self._execute(job, together)
+        if not (ok or together):
+            report_unread(failure)
 
-    def _execute(self, job: Job) -> tuple[bool, Any, BaseException | None]:
+    def _execute(self, job: Job, together: bool = True) -> tuple[bool, Any, BaseException | None]:
         """Returns whether the task succeeded, its value or failure, and a Ctrl-C that must go on upwards."""
         task_id, name, timeout, function, arguments = job
         stack, parent, group = self.stack, self.frame, self.group
         frame, started = Frame(task_id, name), time.time()
         runner: Callable[..., Any] = run_users_code
         value = interrupt = None
-        deep = len(stack) > 8
-        if group.size > 1:
+        deep = _frames_of_waiting_task() if len(stack) > 1 else 0
+        if together := together and group.size > 1:
             frame.serial = next(self._serials)
         if timeout is not None:
             frame.timeout, frame.deadline = timeout, time.monotonic() + timeout
@@ -268,7 +291,7 @@ class Host:
         if guarded := timeout is not None or parent.timeout is not None:
             self.watchdog.guard(frame)
         if deep:
-            sys.setrecursionlimit(sys.getrecursionlimit() + _FRAMES_PER_TASK)
+            sys.setrecursionlimit(sys.getrecursionlimit() + deep)
         stack.append(frame)
         self.frame = frame
         try:
@@ -285,13 +308,13 @@ class Host:
             if isinstance(error, KeyboardInterrupt) and isinstance(self.link, Server):
                 interrupt = error
         try:
-            if group.size > 1 and not group.broken:
+            if together and not group.broken:
                 ok = self._end_together(frame, ok)
         finally:
             stack.pop()
             self.frame = parent
             if deep:
-                sys.setrecursionlimit(sys.getrecursionlimit() - _FRAMES_PER_TASK)
+                sys.setrecursionlimit(sys.getrecursionlimit() - deep)
             if guarded:
                 self.watchdog.guard(parent)
         if ok and frame.used_board:
@@ -327,6 +350,14 @@ class Host:
                 # A rank may have waited in vain only because another had failed.
                 frame.failure = min(map(pickle.loads, seen), key=lambda f: "DeadlockError" in f.summary, default=None)
                 return FAILED not in labels
+
+
+def _frames_of_waiting_task() -> int:
+    """The recursion limit is raised by this much, so that a nested task has the same room as any other."""
+    frame, count = sys._getframe(2), 1
+    while frame.f_back and frame.f_code is not Host._execute.__code__:
+        frame, count = frame.f_back, count + 1
+    return count + 2
 
 
 def name_of(function: Any) -> str:

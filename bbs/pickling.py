@@ -11,6 +11,7 @@ import io
 import pickle
 import sys
 import types
+import uuid
 from typing import Any
 
 import cloudpickle
@@ -18,9 +19,9 @@ import cloudpickle
 _PLAIN = frozenset({int, float, str, bool, type(None)})  # immutable, so they need no copy
 _MISSING = object()
 
-_early: dict[str, Any] | None = None  # the script's globals at runworker()
+_early: dict[str, Any] = {}  # the script's globals at runworker()
 _early_names: dict[int, str] = {}
-_alone = False
+_PROCESS = uuid.uuid4().int
 _frozen_functions: dict[Any, bytes] = {}
 _thawed_functions: dict[bytes, Any] = {}
 
@@ -29,33 +30,26 @@ def script_globals() -> dict[str, Any]:
     return vars(sys.modules["__main__"])
 
 
-def set_alone(alone: bool) -> None:
-    """With one rank and no `runworker()`, all that the script holds at any time counts as early."""
-    global _alone
-    _alone = alone
-
-
 def note_early_globals() -> None:
-    global _early
-    _early = dict(script_globals())
+    _early.clear()
+    _early.update(script_globals())
+    _early_names.clear()
     _early_names.update({id(value): name for name, value in _early.items()})
+    _frozen_functions.clear()
+    _thawed_functions.clear()
+
+
+def has_early_globals() -> bool:
+    return bool(_early)
 
 
 def early_name(value: Any) -> str | None:
-    if _early is None and _alone:
-        return next((name for name, known in script_globals().items() if known is value), None)
     return _early_names.get(id(value))
 
 
-def _early_value(name: str) -> Any:
-    return _lookup(script_globals() if _early is None else _early, name)
-
-
-def _current_value(name: str) -> Any:
-    return _lookup(script_globals(), name)
-
-
-def _lookup(names: dict[str, Any], name: str) -> Any:
+def _own_global(name: str, sender: int = _PROCESS) -> Any:
+    """The sender itself gets what it sent, even if its script has rebound the name since."""
+    names = _early if sender == _PROCESS else script_globals()
     if name not in names:
         raise NameError(f"{name!r} was defined before runworker() on the sender, but not on this rank")
     return names[name]
@@ -68,7 +62,7 @@ class ByName:
         self.name = name
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _current_value, (self.name,)
+        return _own_global, (self.name, _PROCESS)
 
 
 class Method:
@@ -81,10 +75,6 @@ class Method:
         return getattr(self.owner, self.__name__)(*args, **kwargs)
 
 
-def _is_early_global(name: str, value: Any) -> bool:
-    return _alone if _early is None else _early.get(name, _MISSING) is value
-
-
 class _Pickler(cloudpickle.Pickler):
     by_value = False  # some function or class had to be copied
 
@@ -92,7 +82,7 @@ class _Pickler(cloudpickle.Pickler):
         if not isinstance(obj, type | types.FunctionType):
             return NotImplemented
         if getattr(obj, "__module__", None) == "__main__" and (name := early_name(obj)):
-            return _early_value, (name,)
+            return _own_global, (name,)
         if type(obj) in copyreg.dispatch_table:  # as DEAP's classes do, it says itself how it travels
             return NotImplemented
         reduced = super().reducer_override(obj)
@@ -100,7 +90,7 @@ class _Pickler(cloudpickle.Pickler):
             self.by_value = True
             if getattr(obj, "__globals__", None) is script_globals():
                 used = reduced[2][1]["__globals__"]
-                used.update({name: ByName(name) for name, value in used.items() if _is_early_global(name, value)})
+                used.update({name: ByName(name) for name, value in used.items() if _early.get(name, _MISSING) is value})
         return reduced
 
 
@@ -140,7 +130,6 @@ def freeze_function(function: Any) -> bytes:
     if (frozen := _frozen_functions.get(function)) is None:
         frozen, by_value = _dump(function)
         if not by_value:
-            _frozen_functions.pop(_thawed_functions.get(frozen), None)  # the name may have had another meaning
             _frozen_functions[function], _thawed_functions[frozen] = frozen, function
     return frozen
 

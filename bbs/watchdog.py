@@ -38,6 +38,14 @@ def _in_users_code(frame: FrameType | None) -> bool:
     return False
 
 
+def _is_unwinding() -> bool:
+    """The task's own clean-up may use the grace period."""
+    error = sys.exception()
+    while error and not isinstance(error, Stop):
+        error = error.__context__
+    return error is not None
+
+
 class Watchdog:
     def __init__(self, stack: list[Frame], rank: int, alarms: Any, grace: float) -> None:
         """`alarms` is the communicator on which ranks tell each other to stop, or None."""
@@ -98,7 +106,7 @@ class Watchdog:
 
     def _on_stop_signal(self, _: int, frame: FrameType | None) -> None:
         reason = self._stack[-1].stop_reason
-        if reason and _in_users_code(frame) and not interruption.is_postponed():
+        if reason and _in_users_code(frame) and not interruption.is_postponed() and not _is_unwinding():
             raise Stop(reason)
 
     def _read_alarms(self) -> None:

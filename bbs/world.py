@@ -15,12 +15,13 @@ from subworld.group import CollectiveError, Group
 
 from . import pickling
 from .board import END, IF_STALLED, MASTER, NOTHING, Board
-from .host import Host
+from .host import CONTEXT_CALL, Host
 from .server import Client, Server
 from .watchdog import EVERY_TASK
 from .wire import Wire
 
 _RUNWORKER, _EXIT = "runworker()", "the end of the script"
+_MASTER_ALONE = "after runworker() only the master runs the script; put the collective in a task"
 _LAST_CHANCE = 2.0  # for running tasks, when the master ends without done()
 
 
@@ -30,7 +31,8 @@ class World:
         self.rank, self.size = self.everyone.rank, self.everyone.size
         self.leaders = list(range(self.size))  # the world rank of each host
         self.subworld: Group | None = None
-        self.farming = self.closed = False
+        self.farming = self.closed = self.has_sent_context = False
+        self._hopeless_since = math.inf
         self.early_contexts: list[Any] = []
 
         wire = alarms = None
@@ -47,7 +49,6 @@ class World:
         elif self.server and self.size > 1:
             mpi.report("MPI was started without MPI_THREAD_MULTIPLE, so the master serves but runs no tasks")
             self.host.works_on_jobs = False
-        pickling.set_alone(self.size == 1)
         groups.provider = self.running_together
         self._process = os.getpid()
         atexit.register(self._at_exit)
@@ -59,23 +60,39 @@ class World:
     @property
     def nominal(self) -> Group:
         """The ranks that `pc.id()` and `pc.nhost()` count."""
-        return self.subworld or self.everyone
+        return groups.alone() if self.closed and self.in_task else self.subworld or self.everyone
 
     def running_together(self) -> Group:
         if self.in_task:
             return self.host.group
         return groups.alone() if self.farming else self.nominal
 
+    @property
+    def hosts(self) -> list[int]:
+        """The world ranks of those who can still run tasks."""
+        return self.leaders[:1] if self.closed else self.leaders
+
     def for_collective(self) -> Group:
-        group = self.running_together()
-        if group.size == self.nominal.size:
+        """As in NEURON, the master's script may join the collectives of a context call."""
+        group = self.nominal
+        if group.size == 1 or (self.subworld and not self.closed) or not (self.farming or self.in_task):
             return group
-        if self.in_task and not self.subworld:
+        if self.in_task and not self.host.frame.name.startswith(CONTEXT_CALL):
             raise CollectiveError(
                 "a task runs on one rank, so the others never join this collective; "
                 "call pc.subworlds(1) before runworker() to give each rank a world of its own"
             )
-        raise CollectiveError("after runworker() only the master runs the script; put the collective in a task")
+        if self.closed or not (self.in_task or self.has_sent_context):
+            raise CollectiveError(_MASTER_ALONE)
+        return group
+
+    def _check_meeting(self, waited: float) -> None:
+        """Idle workers are in no agreement that could tell them of a mismatch, so the board is asked."""
+        if waited < 0.5 or self.host.ask("can_meet")[1]:
+            self._hopeless_since = math.inf
+        self._hopeless_since = min(self._hopeless_since, waited)
+        if waited > self._hopeless_since + self.host.watchdog.grace:
+            mpi.abort(f"rank {self.rank} waits in a collective that the others do not call; {_MASTER_ALONE}")
 
     def split(self, size: int) -> None:
         if self.farming or self.in_task:
@@ -97,6 +114,7 @@ class World:
         pickling.note_early_globals()
         labels = self._meet(_RUNWORKER)
         self.farming = True
+        self.everyone.meanwhile = self._check_meeting
         if _EXIT in labels:
             self._release()
             if self.rank == MASTER:
@@ -170,7 +188,6 @@ class World:
 
     def _release(self) -> None:
         self.closed = True
-        self.leaders = self.leaders[:1]
         self.host.watchdog.close()
         self.host.join(groups.alone())
         if self.server:

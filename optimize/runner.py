@@ -49,7 +49,7 @@ class Runner:
 
     def __post_init__(self) -> None:
         self._waiting: deque[Candidate] = deque()
-        self._suspects = len(self.world.leaders) * self.batch if self.notes and self.notes.death else 0
+        self._suspects = len(self.world.hosts) * self.batch if self.notes and self.notes.death else 0
         self._replayed: set[int] = set()
         self._unsaved: list[Trial] = []
         self._best: Trial | None = None

@@ -57,7 +57,7 @@ def _searcher(maximize: bool) -> Callable[..., Result]:
         world = the_world()
         if world.size > 1:
             world.runworker()
-        hosts = len(world.leaders)
+        hosts = len(world.hosts)
         starts = _starting_points(start, checked)
         settings = {
             "space": checked.description(),

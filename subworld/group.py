@@ -53,6 +53,7 @@ class Group:
         self.dumps: Callable[[Any], bytes] = cloudpickle.dumps
         self.take_detour: Callable[[bytes], None] = lambda payload: None
         self.check_stop: Callable[[], None] = lambda: None
+        self.meanwhile: Callable[[float], None] = lambda waited: None
         if self.size > 1:
             self._comm = self.duplicate()  # the user's own calls on `comm` cannot disturb ours
             self._mine, self._all = bytearray(_RECORD.size), bytearray(_RECORD.size * self.size)
@@ -76,6 +77,7 @@ class Group:
                 rank = mpi.library().COMM_WORLD.rank
                 mpi.report(f"rank {rank} has waited {waited:.0f} s at {label} for the rest of its subworld")
                 patience *= 4
+            self.meanwhile(waited)
             pause(waited, math.inf if label == _TRANSFER else _SPIN)
         self.broken = False
         self.waited += time.perf_counter() - start

@@ -84,11 +84,14 @@ def abort(message: str, status: int = 1) -> NoReturn:
     os._exit(status)
 
 
+@cache
 def _abort_on_uncaught_exception() -> None:
     """Python would go on to MPI_Finalize, and wait there for ranks that wait for this one."""
     users_hook = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        if library().Is_finalized():
+            return users_hook(kind, error, trace)
         rank = library().COMM_WORLD.rank
         if issubclass(kind, KeyboardInterrupt):
             if rank:
@@ -101,3 +104,7 @@ def _abort_on_uncaught_exception() -> None:
         abort(f"uncaught exception on rank {rank}\n{''.join(traceback.format_exception(error))}")
 
     sys.excepthook = hook
+
+
+if (launcher() or ("", 0, 1))[2] > 1:  # a script can fail before its first use of MPI
+    _abort_on_uncaught_exception()

@@ -220,3 +220,39 @@ def test_an_exception_on_any_rank_comes_with_its_traceback_and_the_subworld_goes
         """,
     )
     assert sorted(outcome.shown, key=str) == [[0, "on 0", True]] * 4 + [[1, "on 1", True]] * 4 + [[2, 2]] * 4
+
+
+@pytest.mark.parametrize(("ranks", "start"), [(0, ""), (0, "pc.runworker()"), (3, "pc.runworker()")])
+def test_a_task_gets_what_its_globals_held_when_it_was_submitted(job, ranks, start):
+    source = f"""
+        pc = ParallelContext()
+        g = 1
+        {start}
+        for g in range(5):
+            def named(k=g): return k
+            pc.submit(g, lambda: g)
+            pc.submit(g, named)
+        show([pc.pyret() == pc.userid() for _ in iter(pc.working, 0)])
+        pc.done()
+    """
+    assert job(ranks, source).value == [True] * 10
+
+
+@pytest.mark.parametrize("split", ["", "pc.subworlds(3)"])
+def test_the_master_joins_a_context_call_that_sets_globals_and_has_collectives(job, split):
+    source = f"""
+        pc = ParallelContext()
+        {split}
+        total = None
+        def get(): return total
+        pc.runworker()
+        def late(x):
+            global total
+            total = pc.allreduce(x, 1)
+        pc.context(late, 2)
+        late(2)
+        show(pc.call("all", get))
+        pc.done()
+        show([pc.nhost(), pc.map(lambda _: [pc.nhost(), pc.allreduce(1, 1)], [0])])
+    """
+    assert job(3, source).shown == [[6] if split else [6] * 3, [3, [[1, 1]]]]

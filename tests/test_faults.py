@@ -75,7 +75,7 @@ def test_mismatched_collectives_are_named(job):
     assert "rank 0 at the end of the task; rank 1 at barrier" in missing
     assert "py_broadcast from 0; rank 1 at py_broadcast from 1" in roots
     assert "only rank 0 of a subworld can use the board" in follower
-    assert "put the collective in a task" in script
+    assert "rank 0 at barrier; rank 1 at runworker()" in script
 
 
 def test_a_collective_in_a_task_without_subworlds(job):
@@ -294,3 +294,43 @@ def test_the_wrong_mpiexec_gives_one_message(launcher, env, message):
     assert first.err.count("bbsfarm:") == 1
     assert message in first.err
     assert second.err == first.out == second.out == ""
+
+
+def test_an_exception_before_the_first_context_ends_all_ranks(job):
+    source = """
+        from subworld.mpi import launcher
+        if launcher()[1] == 1: open("missing.cfg")
+        ParallelContext().runworker()
+    """
+    assert "missing.cfg" in job(2, source, status=1, limit=30).err
+
+
+def test_a_timeout_lets_a_task_clean_up_and_reaches_its_children_elsewhere(job):
+    source = """
+        pc = ParallelContext()
+        def parent():
+            try: pc.call("others", time.sleep, 600)
+            finally: time.sleep(0.3); show("clean")
+        pc.runworker()
+        show(raised(pc.executor(timeout=0.3).submit(parent).result)[:12])
+        pc.done()
+    """
+    assert sorted(job(3, source, limit=30).shown) == ["TimeoutError", "clean"]
+
+
+@pytest.mark.parametrize("lines", ["pc.context(abs, 1); pc.barrier()", "pc.context('pc.barrier()'); pc.done()"])
+def test_a_collective_of_the_world_that_only_one_side_calls_ends_the_job(job, lines):
+    outcome = job(3, f"pc = ParallelContext()\npc.runworker()\n{lines}", status=1, env=SHORT_GRACE)
+    assert "waits in a collective that the others do not call" in outcome.err
+
+
+def test_followers_that_cannot_join_a_nested_task_are_pointed_out(launcher):
+    source = """
+        pc = ParallelContext()
+        pc.subworlds(2)
+        pc.runworker()
+        pc.call(0, lambda: pc.comm.bcast(pc.map(abs, [1]) if pc.id() == 0 else None))
+    """
+    running = launcher.start(2, source, env=SHORT_GRACE)
+    running.wait_for(lambda: "bbsfarm" in running.outcome().err)
+    assert "make them wait in a collective of pc" in running.outcome().err

@@ -29,7 +29,7 @@ class Futures(Base):
     def call_async(self, where: Any, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
         """Like `call`, but returns a future, or a list of them."""
         self._host.open_frame()
-        leaders, single = self._world.leaders, isinstance(where, Real)
+        leaders, single = self._world.hosts, isinstance(where, Real)
         if isinstance(where, str):
             if where not in ("all", "others"):
                 raise ValueError(f'expected a subworld\'s number, a list of them, "all" or "others", not {where!r}')

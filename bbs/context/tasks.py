@@ -9,7 +9,7 @@ from typing import Any
 from .. import calls
 from ..board import MASTER
 from ..failure import report_unread
-from ..host import name_of
+from ..host import CONTEXT_CALL, name_of
 from ..pickling import freeze_arguments, freeze_function, thaw
 from .base import Base
 
@@ -82,11 +82,11 @@ class Tasks(Base):
         if not self._world.farming and self._world.size > 1:
             raise RuntimeError("context() comes after runworker(); before it, every rank runs the script anyway")
         _, function, args = calls.parse(args)
-        name = f"the context call {name_of(function)}"
-        job = self._host.new_id(), name, None, freeze_function(function), freeze_arguments(args, kwargs)
+        name = f"{CONTEXT_CALL} {name_of(function)}"
+        job = self._host.new_id(), name, None, freeze_function(calls.InScript(function)), freeze_arguments(args, kwargs)
+        self._world.has_sent_context = True
         self._host.tell("context", job)
-        if failure := self._host.lead_context(job):
-            report_unread(failure)
+        self._host.pass_context_on(job)
 
     def master_works_on_jobs(self, flag: Any = None) -> int:
         """With 0, the master runs tasks only where no other host can. Returns the setting."""

@@ -1,0 +1,142 @@
+"""The search methods beside pycma, DEAP's generational GA and Optuna. Parts: cmaes, genetic, minima, busy, overhead."""
+
+import random
+import statistics
+import sys
+from contextlib import suppress
+
+import cma
+import cocoex
+import numpy as np
+import optuna
+from _common import HERE, chosen, heading, launch, row
+from deap import algorithms, base, creator, tools
+
+from optimize import Real, minimize
+
+DIMENSIONS = 2, 5, 10, 20
+creator.create("Cost", base.Fitness, weights=(-1.0,))
+creator.create("Individual", list, fitness=creator.Cost)
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+
+class Finished(BaseException):
+    pass
+
+
+class Problem:
+    """A BBOB function on [-5, 5], less its optimum, that keeps its history."""
+
+    def __init__(self, function, dimensions, instance, budget, target=0):
+        self.function = cocoex.BareProblem("bbob", function, dimensions, instance)
+        self.dimensions, self.seed, self.budget, self.target = dimensions, instance, budget, target
+        self.history = []
+
+    def value(self, x):
+        self.history.append(self.function(np.array(x)) - self.function.best_value())
+        return self.history[-1]
+
+    def __call__(self, x):
+        if len(self.history) == self.budget or self.value(x) <= self.target:
+            raise Finished
+        return self.history[-1]
+
+    def solved_by(self, solver):
+        with suppress(Finished):
+            solver(self)
+        return np.minimum.accumulate(self.history)
+
+
+def ours(method):
+    def solve(problem):
+        space = {f"x{k}": Real(-5, 5) for k in range(problem.dimensions)}
+        options = {"evaluations": problem.budget, "target": problem.target, "seed": problem.seed, "progress": False}
+        minimize(lambda params: problem.value(list(params.values())), space, method=method, **options)
+
+    return solve
+
+
+def pycma(problem):
+    options = {"seed": problem.seed, "verbose": -9, "bounds": [-5, 5]}
+    cma.fmin2(problem, [0] * problem.dimensions, 2, options, restarts=9)
+
+
+def deap(problem):
+    """eaSimple with the real-valued operators that DEAP's NSGA-II example uses."""
+    random.seed(problem.seed)
+    toolbox, n = base.Toolbox(), problem.dimensions
+    toolbox.register("evaluate", lambda x: (problem(x),))
+    toolbox.register("mate", tools.cxSimulatedBinaryBounded, eta=20, low=-5, up=5)
+    toolbox.register("mutate", tools.mutPolynomialBounded, eta=20, low=-5, up=5, indpb=1 / n)
+    toolbox.register("select", tools.selTournament, tournsize=3)
+    population = [creator.Individual(random.uniform(-5, 5) for _ in range(n)) for _ in range(50)]
+    algorithms.eaSimple(population, toolbox, cxpb=0.9, mutpb=1.0, ngen=10**9, verbose=False)
+
+
+def tpe(problem):
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=problem.seed))
+    while True:
+        trial = study.ask()
+        study.tell(trial, problem([trial.suggest_float(f"x{k}", -5, 5) for k in range(problem.dimensions)]))
+
+
+def cmaes():
+    functions = 1, 2, 6, 8, 10, 11, 14
+    heading("Dimensions", "cmaes: evaluations to reach 1e-6", "pycma", "Ratio", "Largest ratio on one function")
+    for n in DIMENSIONS:
+        needed = np.array(
+            [
+                [
+                    statistics.median(len(Problem(f, n, k, 3000 * n, 1e-6).solved_by(solver)) for k in range(1, 6))
+                    for f in functions
+                ]
+                for solver in (ours("cmaes"), pycma)
+            ]
+        )
+        mine, theirs = map(statistics.geometric_mean, needed)
+        row(n, mine, theirs, mine / theirs, float((needed[0] / needed[1]).max()))
+
+
+def genetic():
+    targets = 10 ** np.arange(2, -6.1, -0.5)
+    heading(
+        "Dimensions",
+        "Evaluations",
+        "Targets reached: genetic",
+        "DEAP",
+        "Optuna TPE",
+        "genetic's evaluations to match DEAP",
+    )
+    for n in DIMENSIONS:
+        curves = []
+        for solver, budget in (ours("genetic"), 300 * n), (deap, 300 * n), (tpe, 200):
+            histories = [Problem(f, n, 1, budget).solved_by(solver) for f in range(1, 25)]
+            padded = np.array([np.pad(history, (0, budget - len(history)), "edge") for history in histories])
+            curves.append((padded[:, :, None] <= targets).mean(axis=(0, 2)))
+        mine, deaps, optunas = curves
+        row(n, 200, mine[199], deaps[199], optunas[199], "")
+        row(n, 300 * n, mine[-1], deaps[-1], "", int(mine.searchsorted(deaps[-1])) + 1)
+
+
+def minima():
+    sys.path.append(str(HERE.parent / "examples"))
+    from two_minima import SPACE, distance
+
+    heading("Two minima, 1000 evaluations", "Median distance over 11 seeds")
+    for method in ("genetic", "genesis"):
+        runs = (minimize(distance, SPACE, method=method, seed=seed, progress=False) for seed in range(11))
+        row(method, statistics.median(run.best.value for run in runs))
+
+
+def busy():
+    heading("Share of 6 ranks' time in evaluations: genetic", "A map for each generation of 24")
+    row(*launch(6, "_search_job.py", "busy"))
+
+
+def overhead():
+    heading("Method", "Trials", "ms a trial with a journal, first tenth", "Last tenth")
+    for method, count in ("genetic", 100_000), ("cmaes", 20_000), ("nsga2", 20_000):
+        row(method, f"{count:,}", *launch(0, "_search_job.py", "overhead", method, count))
+
+
+chosen(cmaes, genetic, minima, busy, overhead)
