@@ -1,8 +1,9 @@
-"""A bulletin board for tasks and messages, over MPI."""
+"""A bulletin board for tasks and messages over MPI, and NEURON's `h` for network scripts."""
 
 from subworld import CollectiveError
 
 from .context import ParallelContext
 from .failure import DeadlockError
+from .hoc import h
 
-__all__ = ["CollectiveError", "DeadlockError", "ParallelContext"]
+__all__ = ["CollectiveError", "DeadlockError", "ParallelContext", "h"]

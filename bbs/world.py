@@ -12,6 +12,7 @@ from typing import Any
 from subworld import group as groups
 from subworld import mpi
 from subworld.group import CollectiveError, Group
+from subworld.hoc.runtime import runtime
 
 from . import pickling
 from .board import END, IF_STALLED, MASTER, NOTHING, Board
@@ -49,7 +50,7 @@ class World:
         elif self.server and self.size > 1:
             mpi.report("MPI was started without MPI_THREAD_MULTIPLE, so the master serves but runs no tasks")
             self.host.works_on_jobs = False
-        groups.provider = self.running_together
+        groups.provider, runtime.spanned = self.running_together, self.for_collective
         self._process = os.getpid()
         atexit.register(self._at_exit)
 

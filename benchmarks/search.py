@@ -84,10 +84,11 @@ def cmaes():
     functions = 1, 2, 6, 8, 10, 11, 14
     heading("Dimensions", "cmaes: evaluations to reach 1e-6", "pycma", "Ratio", "Largest ratio on one function")
     for n in DIMENSIONS:
+        instances = range(1, 16 if n <= 5 else 6)  # short runs vary more, and cost less
         needed = np.array(
             [
                 [
-                    statistics.median(len(Problem(f, n, k, 3000 * n, 1e-6).solved_by(solver)) for k in range(1, 6))
+                    statistics.median(len(Problem(f, n, k, 3000 * n, 1e-6).solved_by(solver)) for k in instances)
                     for f in functions
                 ]
                 for solver in (ours("cmaes"), pycma)

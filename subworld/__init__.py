@@ -6,9 +6,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .group import CollectiveError
-from .model.builtin import ExpSyn, IClamp, SpikeDetector, hh, pas
+from .model.builtin import Exp2Syn, ExpSyn, HalfGap, IClamp, IntFire1, Izhi2007b, NetStim, SpikeDetector, hh, pas
 from .model.cell import Cell, Section
 from .model.mechanism import ModelError
+from .placement import balance
+from .recording import Recording
 from .results import Spikes, Trace
 
 if TYPE_CHECKING:
@@ -17,14 +19,21 @@ if TYPE_CHECKING:
 __all__ = [
     "Cell",
     "CollectiveError",
+    "Exp2Syn",
     "ExpSyn",
+    "HalfGap",
     "IClamp",
+    "IntFire1",
+    "Izhi2007b",
     "ModelError",
+    "NetStim",
     "Network",
+    "Recording",
     "Section",
     "SpikeDetector",
     "Spikes",
     "Trace",
+    "balance",
     "hh",
     "pas",
 ]

@@ -1,7 +1,8 @@
-"""Checks of arguments that many calls share."""
+"""Checks that many calls share."""
 
 from __future__ import annotations
 
+from importlib import import_module
 from numbers import Real
 from typing import Any
 
@@ -22,3 +23,12 @@ def seconds(value: Any, what: str) -> float | None:
     if value is not None and not (_is_number(value) and value > 0):
         raise ValueError(f"{what} must be a number of seconds above zero, not {value!r}")
     return None if value is None or value > 1e8 else float(value)
+
+
+def extra(module: str, name: str) -> Any:
+    """Imports a heavy library that only some users need."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(f"this needs {package}: install it, or bbsfarm with its extra [{name}]") from error

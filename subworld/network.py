@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import group as groups
-from .kernel import driver
+from .arguments import alike, as_gids, as_numbers, as_waveform, spread
+from .blueprint import Blueprint, Play, Tap
+from .kernel.driver import SPIKE
 from .model.builtin import SpikeTimes
 from .model.cell import GEOMETRY, Cell, check_geometry
 from .model.mechanism import ArtificialCell, ModelError
-from .population import Integers, Population
+from .placement import load_balance
+from .population import Integers
+from .recording import Recording
 from .results import Spikes, Trace
-from .simulation import Simulation, Tap
-from .wiring import Wiring, among, check_owners, minimum_delay
+from .simulation import Array, Simulation, Snapshot
+from .wiring import unowned
 
 
 class Network:
@@ -29,16 +33,16 @@ class Network:
     def __init__(self, *, dt: float = 0.025, celsius: float = 6.3, rate_tables: bool = False, seed: int = 0) -> None:
         self.dt, self.celsius, self.seed = dt, celsius, seed
         self._group = groups.current()
-        self._population = Population(bool(rate_tables))
-        self._wiring = Wiring(self._population)
+        self._blueprint = Blueprint(bool(rate_tables))
+        self._population = self._blueprint.population
         self._dealt = 0
-        self._elsewhere: list[Integers] = []  # gids that were used here and are owned by another rank, if any
-        self._wakes: list[NDArray[Any]] = [np.zeros(0, driver.SPIKE)]
+        self._only: Integers | None = None
+        self._projections: list[tuple[int, NDArray[np.bool_]]] = []  # each one's first connection here, and which
         self._probes: dict[tuple[int, str], Tap] = {}
         self._simulation: Simulation | None = None
-        self._min_delay = math.inf
+        self._settings: Any = None  # those with which the simulation was last configured
         self._spikes: list[NDArray[Any]] = []
-        self._samples: list[tuple[NDArray[np.float64], NDArray[np.float64]]] = []
+        self._samples: list[tuple[Array, Array]] = []
 
     @property
     def rank(self) -> int:
@@ -54,62 +58,140 @@ class Network:
         return self._simulation.t if self._simulation else 0.0
 
     @property
-    def local_gids(self) -> Integers:
-        return self._population.table[0].copy()
+    def min_delay(self) -> float:
+        """The shortest delay between cells, as found at the start. Spikes are exchanged this often."""
+        return self._simulation.min_delay if self._simulation else math.inf
+
+    # Building
 
     def add_cells(self, cell: Cell | ArtificialCell, gids: ArrayLike, ranks: ArrayLike | None = None) -> None:
         """One cell of this type for each gid, dealt round-robin unless `ranks` names each one's owner."""
-        numbers = as_gids(gids)
+        if not isinstance(cell, Cell | ArtificialCell):
+            raise ModelError(f"expected a Cell or an artificial cell such as NetStim(), not {cell!r}")
+        every = as_gids(gids)
         if ranks is None:
-            mine = numbers[(self.rank - self._dealt) % self.size :: self.size]
+            mine = every[(self.rank - self._dealt) % self.size :: self.size]
         else:
-            owners = _spread(as_gids(ranks, "ranks"), len(numbers), "ranks")
+            owners = spread(as_gids(ranks, "ranks"), len(every), "ranks")
             for k in np.flatnonzero(owners >= self.size)[:1]:
-                raise ModelError(f"gid {numbers[k]} has no owner: there is no rank {owners[k]} of {self.size}")
-            mine = numbers[owners == self.rank]
-        self._change_structure()
-        self._population.add(cell, mine)
-        self._dealt += len(numbers)
+                raise ModelError(f"gid {every[k]} has no owner: there is no rank {owners[k]} of {self.size}")
+            mine = every[owners == self.rank]
+        if self._only is not None:
+            mine = mine[np.isin(mine, self._only)]
+        self._simulation, self._dealt = None, self._dealt + len(every)
+        if len(mine):
+            group, slots = self._population.add(cell.shape if isinstance(cell, Cell) else type(cell), cell.values, mine)
+            if cell.values.get("id1") == -1:
+                group.memory[group.index(slots, group.layout.rows("id1"))] = mine[:, None]
 
     def add_spike_source(self, gid: int, times: ArrayLike, rank: int | None = None) -> None:
         """A gid that fires at the given times."""
-        wakes = np.zeros(np.size(times), driver.SPIKE)
-        wakes["time"] = _finite(times, f"the spike times of gid {gid}", lowest=0).ravel()
-        count = self._population.table.shape[1]
+        wakes, number = np.zeros(np.size(times), SPIKE), self._population.count
+        wakes["time"], wakes["gid"] = as_numbers(times, f"the spike times of gid {gid}", lowest=0).ravel(), ~number
         self.add_cells(SpikeTimes(), [gid], rank)
-        if self._population.table.shape[1] > count:
-            wakes["gid"] = ~count
-            self._wakes.append(wakes)
+        if self._population.count > number:
+            self._blueprint.wakes.append(wakes)
+
+    def add_outputs(self, gids: ArrayLike, point: str, new_gids: ArrayLike) -> None:
+        """Gives gids of their own to the spikes of a further point of these cells, such as a second detector."""
+        cells, outputs = alike(gids=as_gids(gids), new_gids=as_gids(new_gids))
+        numbers, here = self._locate(cells)
+        self._simulation = None
+        for group, which, slots in self._population.by_group(numbers):
+            if point not in list(group.layout.outputs)[1:]:
+                raise ModelError(f"{point!r} is not one of the cell's further points that fire")
+            group.extra_outputs.append((slots, list(group.layout.outputs).index(point), outputs[here][which]))
 
     def connect(
         self, sources: ArrayLike, targets: ArrayLike, synapse: str | None = None, *, weight: ArrayLike, delay: ArrayLike
-    ) -> None:
-        """From each source gid to the named synapse of its target. Single values apply to all."""
-        given = {"sources": as_gids(sources, "sources"), "targets": as_gids(targets, "targets")}
-        given |= {"weight": _finite(weight, "weight"), "delay": _finite(delay, "delay", lowest=0)}
-        count = next((len(array) for array in given.values() if array.size != 1), 1)
-        source, target, weights, delays = (_spread(array, count, name) for name, array in given.items())
-        self._change_structure()
+    ) -> int:
+        """From each source gid to the named synapse of its target. Returns a number for `set_connections`."""
+        source, target, weights, delays = alike(
+            sources=as_gids(sources, "sources"),
+            targets=as_gids(targets, "targets"),
+            weight=as_numbers(weight, "weight"),
+            delay=as_numbers(delay, "delay", lowest=0),
+        )
         numbers, here = self._locate(target)
-        self._wiring.add(source[here], numbers, synapse, weights[here], delays[here])
+        first, self._simulation = self._blueprint.wiring.count, None
+        self._blueprint.wiring.add(source[here], numbers, synapse, weights[here], delays[here])
+        self._projections.append((first, here))
+        return len(self._projections) - 1
+
+    def set_connections(self, number: int, *, weight: ArrayLike | None = None, delay: ArrayLike | None = None) -> None:
+        """Changes the connections of one call of `connect`, also in the middle of a run."""
+        first, here = self._projections[number]
+        links, part = self._blueprint.wiring.connections, slice(first, first + np.count_nonzero(here))
+        if weight is not None:
+            links.weight[part] = spread(as_numbers(weight, "weight"), len(here), "weight")[here]
+        if delay is not None:
+            links.delay[part], self._settings = spread(as_numbers(delay, "delay", 0), len(here), "delay")[here], None
+
+    def transfer(self, sources: ArrayLike, source_path: str, targets: ArrayLike, target_path: str) -> None:
+        """At each step, copies a variable of each source into one of its target, as a `HalfGap` needs."""
+        source, target = alike(sources=as_gids(sources, "sources"), targets=as_gids(targets, "targets"))
+        for gid, tap in self._taps(np.unique(source), source_path):
+            self._blueprint.transfer_sources[gid, source_path] = tap
+        keys = [(gid, source_path) for gid in source[self._population.numbers(target) >= 0].tolist()]
+        self._blueprint.transfer_targets += zip(keys, (tap for _, tap in self._taps(target, target_path)))
+
+    def play(self, gids: ArrayLike, path: str, times: ArrayLike, values: ArrayLike, interpolate: bool = False) -> None:
+        """The variable takes each value at its time, or with `interpolate` follows the line through them."""
+        waveform = as_waveform(times, values)
+        self._blueprint.plays += [Play(tap, *waveform, interpolate) for _, tap in self._taps(as_gids(gids), path)]
+
+    def record(self, gids: ArrayLike, path: str) -> None:
+        """Records a variable, such as "soma(0.5).v", at every step. Spikes are always recorded."""
+        self._probes |= {(gid, path): tap for gid, tap in self._taps(as_gids(gids), path)}
+
+    def replay(self, spikes: Spikes, only: ArrayLike) -> None:
+        """Call this first. Only these gids are then built, and the saved spikes of the others drive them."""
+        if self._dealt:
+            raise ModelError("replay() comes before any cell is added")
+        self._only = as_gids(only)
+        others = ~np.isin(spikes.gids, self._only)
+        self._blueprint.replayed = replayed = np.zeros(np.count_nonzero(others), SPIKE)
+        replayed["time"], replayed["gid"] = np.asarray(spikes.times)[others], np.asarray(spikes.gids)[others]
+
+    def _taps(self, gids: Integers, path: str) -> list[tuple[int, Tap]]:
+        numbers, here = self._locate(gids)
+        self._simulation = None
+        for group, _, _ in self._population.by_group(numbers):
+            group.row(path)
+        return [(gid, Tap(number, path)) for gid, number in zip(gids[here].tolist(), numbers.tolist())]
+
+    def _locate(self, gids: Integers) -> tuple[Integers, NDArray[np.bool_]]:
+        """The numbers of the cells that are on this rank, and which of the gids those are."""
+        numbers = self._population.numbers(gids)
+        here = numbers >= 0
+        if here.all():
+            return numbers, here
+        if self._only is None:
+            if self.size == 1:
+                raise unowned(gids[~here][0])
+            self._blueprint.elsewhere.append(np.unique(gids[~here]))
+        return numbers[here], here
+
+    # Variables
 
     def set(self, gids: ArrayLike, path: str, values: ArrayLike) -> None:
-        """Give a variable one value, one for each gid, or a row for each gid with one for each segment."""
-        wanted, array = as_gids(gids), _finite(values, path, infinite=True)
+        """Gives a variable one value, one for each gid, or a row for each gid with one for each segment."""
+        wanted, array = as_gids(gids), as_numbers(values, path, infinite=True)
         if array.ndim > 2 or (array.ndim and len(array) not in (1, len(wanted))):
             raise ModelError(f"{path} has values of shape {array.shape} for {len(wanted)} gids")
-        if (name := path.rpartition(".")[2]) in GEOMETRY and path.count(".") == 1:
-            check_geometry(name, array)
         array = array.reshape(array.shape + (1,) * (2 - array.ndim))
         numbers, here = self._locate(wanted)
-        array = np.broadcast_to(array, (len(wanted), array.shape[1]))[here]
+        if len(array) > 1:
+            array = array[here]
         for group, which, slots in self._population.by_group(numbers):
             rows = group.layout.rows(path)
             if array.shape[1] not in (1, len(rows)):
                 raise ModelError(f"{path} has {array.shape[1]} values for {len(rows)} segments")
-            group.memory[group.index(slots, rows)] = array[which]
+            if (name := path.rpartition(".")[2]) in GEOMETRY and rows[0] in group.layout.geometry_rows:
+                check_geometry(name, array)
+            group.memory[group.index(slots, rows)] = array[which] if len(array) > 1 else array
 
-    def get(self, gids: ArrayLike, path: str) -> NDArray[np.float64]:
+    def get(self, gids: ArrayLike, path: str) -> Array:
         """A variable's value in each gid, with a column for each segment if it has several. Collective."""
         wanted = as_gids(gids)
         numbers = self._population.numbers(wanted)
@@ -126,128 +208,100 @@ class Network:
         for positions, values in parts:
             result[positions], found[positions] = values, True
         for gid in wanted[~found][:1]:
-            raise ModelError(f"gid {gid} has no owner")
+            raise unowned(gid)
         return result[:, 0] if widths == {1} else result
 
-    def record(self, gids: ArrayLike, path: str) -> None:
-        """Record a variable, such as "soma(0.5).v", at every step. Spikes are always recorded."""
-        wanted = as_gids(gids)
-        self._change_structure()
-        numbers, here = self._locate(wanted)
-        for gid, number in zip(wanted[here].tolist(), numbers.tolist()):
-            self._population.variable(number, path)
-            self._probes[gid, path] = Tap(number, path)
-
-    def _locate(self, gids: Integers) -> tuple[Integers, NDArray[np.bool_]]:
-        """The numbers of the cells that are on this rank, and which of the gids those are."""
-        numbers = self._population.numbers(gids)
-        here = numbers >= 0
-        if here.all():
-            return numbers, here
-        if self.size == 1:
-            raise _unowned(gids[~here][0])
-        self._elsewhere.append(np.unique(gids[~here]))
-        return numbers[here], here
-
-    def _change_structure(self) -> None:
-        self._simulation = None
+    # Running. All of these are collective.
 
     def initialize(self, v: float | None = -65.0) -> None:
-        """Go back to t = 0, with every voltage at `v` (None keeps them), and forget what was recorded."""
+        """Goes back to t = 0, with every voltage at `v` (None keeps them), and forgets what was recorded."""
         if self._simulation is None:
-            self._simulation = Simulation(self._group, self._population, self._wiring, list(self._probes.values()))
-        self._configure(self._simulation)
-        self._simulation.start(v, np.concatenate(self._wakes))
-        first = [driver.read_values(self._simulation.tables.probes)]
-        self._spikes, self._samples = [], [(np.zeros(1), np.array(first))]
+            self._blueprint.probes = list(self._probes.values())
+            self._simulation, self._settings = Simulation(self._blueprint, self._group), None
+        simulation = self._configured(self._simulation)
+        simulation.start(v)
+        self._spikes, self._samples = [], [(np.zeros(1), simulation.sample()[None])]
 
-    def _configure(self, simulation: Simulation) -> None:
-        if not 0 < self.dt < math.inf:
-            raise ModelError(f"dt must be above zero, not {self.dt!r}")
-        mine = simulation.census(), simulation.work
-        everyone = [mine] if self.size == 1 else self._group.allgather(mine, "Network.initialize")
-        censuses, works = map(list, zip(*everyone))
-        owned = check_owners(censuses)
-        for gids in self._elsewhere:
-            for gid in gids[~among(gids, owned) | (self._population.numbers(gids) >= 0)][:1]:
-                raise _unowned(gid)
-        self._min_delay = minimum_delay(censuses, owned, self.dt)
-        simulation.configure(self.dt, self.celsius, self.seed, self._min_delay, max(works))
+    def _configured(self, simulation: Simulation) -> Simulation:
+        if self._settings != (settings := (self.dt, self.celsius, self.seed)):
+            simulation.configure(*settings)
+            self._settings = settings
+        simulation.is_prepared = False
+        return simulation
 
-    @property
-    def min_delay(self) -> float:
-        """The shortest delay between cells, as found at the start. Spikes are exchanged this often."""
-        return self._min_delay
-
-    def run(self, until: float) -> None:
-        """Advance to the time `until`. The first run, and the first after an addition, starts from t = 0."""
-        if not 0 <= until < math.inf:
-            raise ModelError(f"a run ends at a finite time from 0 on, not {until!r}")
+    def _started(self) -> Simulation:
         if self._simulation is None or self._simulation.state is None:
             self.initialize()
-        simulation = self._simulation
-        assert simulation is not None
-        if (self.dt, self.celsius) != tuple(simulation.tables.settings[:2]):
-            self._configure(simulation)
+        assert self._simulation is not None
+        return self._configured(self._simulation)
+
+    def run(self, until: float, *, save: str | PathLike[str] | None = None, every: float = 100.0) -> None:
+        """Advances to the time `until`. The first run, and the first after an addition, starts from t = 0.
+
+        With `save`, rank 0 writes what is recorded to that file `every` so many ms, and memory stays constant.
+        """
+        if not 0 <= until < math.inf or not every > 0:
+            raise ModelError(f"a run ends at a finite time from 0 on and saves at intervals, not {until} and {every}")
+        simulation = self._started()
         steps = math.floor((until - self.t) / self.dt + 0.5)
         if steps < 0:
             raise ModelError(f"the network is at t = {self.t:g}, past {until:g}; initialize() starts it again")
-        simulation.run_phase("prepare")
-        for done in range(0, steps, simulation.chunk_steps):
-            times, samples = simulation.advance(min(simulation.chunk_steps, steps - done))
-            if self._probes:
-                self._samples.append((times, samples))
-        simulation.exchange(simulation.t)
-        self._spikes.append(simulation.new_spikes())
+        piece = max(steps if save is None else round(min(every, until) / self.dt), 1)
+        if save is not None and self.t == 0 and self.rank == 0:
+            Recording().save(save)  # a path that cannot be written fails now, not after the run
+        for done in range(0, max(steps, 1), piece):
+            is_first = self.t == 0
+            for chunk in simulation.run(min(piece, steps - done)):
+                if self._probes:
+                    self._samples.append(chunk)
+            self._spikes.append(simulation.new_spikes())
+            if save is not None and (recording := self.gather(clear=True)):
+                recording.save(save, append=not is_first)
+
+    def save_state(self) -> Snapshot:
+        """This rank's states, time and pending events."""
+        return self._started().save()
+
+    def restore_state(self, state: Snapshot) -> None:
+        """Goes back to a saved state, with the present parameters. Recording starts afresh from there."""
+        simulation = self._started()
+        simulation.restore(state)
+        self._spikes, self._samples = [], [(np.full(1, self.t), simulation.sample()[None])]
+
+    def _own_spikes(self) -> NDArray[Any]:
+        return np.concatenate([np.zeros(0, SPIKE), *self._spikes])
+
+    def _own_traces(self) -> dict[tuple[int, str], Trace]:
+        if not self._samples or not self._simulation:
+            return {}
+        if len(self._samples) > 1:
+            self._samples = [tuple(map(np.concatenate, zip(*self._samples)))]  # type: ignore[list-item]
+        times, samples = self._samples[0]
+        return {key: Trace(times, samples[:, column]) for column, key in enumerate(self._probes)}
 
     def spikes(self) -> Spikes:
-        """The spikes of all ranks, by time and then by gid. Collective."""
-        mine = np.concatenate([np.zeros(0, driver.SPIKE), *self._spikes])
-        spikes = np.frombuffer(b"".join(self._group.exchange("Network.spikes", mine.tobytes())), driver.SPIKE)
-        order = np.lexsort((spikes["gid"], spikes["time"]))
-        return Spikes(spikes["time"][order], spikes["gid"][order])
+        """The spikes of all ranks, by time and then by gid."""
+        spikes = np.frombuffer(b"".join(self._group.exchange("Network.spikes", self._own_spikes().tobytes())), SPIKE)
+        return Spikes.sorted(spikes["time"], spikes["gid"])
 
     def trace(self, gid: int, path: str) -> Trace:
-        """A recorded variable, from whichever rank has it. Collective."""
-        mine = None
-        if (gid, path) in self._probes and self._samples:
-            column = list(self._probes).index((gid, path))
-            times, values = zip(*((times, samples[:, column]) for times, samples in self._samples))
-            mine = Trace(np.concatenate(times), np.concatenate(values))
-        for trace in self._group.allgather(mine, "Network.trace"):
+        """A recorded variable, from whichever rank has it."""
+        for trace in self._group.allgather(self._own_traces().get((gid, path)), "Network.trace"):
             if trace:
                 return trace
         raise ModelError(f"{path!r} of gid {gid} was not recorded; call record() before run()")
 
+    def gather(self, root: int = 0, clear: bool = False) -> Recording | None:
+        """All spikes and traces on the rank `root`, and None elsewhere. With `clear` they are then forgotten."""
+        spikes = self._own_spikes()
+        parts = self._group.gather(
+            Recording((spikes["time"], spikes["gid"]), self._own_traces()), root, "Network.gather"
+        )
+        if clear:
+            self._spikes, self._samples = [], []
+        return None if parts is None else Recording.merge(parts)
 
-def _unowned(gid: int) -> ModelError:
-    return ModelError(f"gid {gid} has no owner; add a cell before you connect to it, set it or record it")
-
-
-def as_gids(values: Any, what: str = "gids") -> Integers:
-    if isinstance(values, range):
-        array = np.arange(values.start, values.stop, values.step)
-    else:
-        is_iterator = isinstance(values, Iterable) and not hasattr(values, "__getitem__")
-        array = np.atleast_1d(list(values) if is_iterator else values)
-    whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and (array == np.rint(array)).all())
-    if array.ndim != 1 or not whole or (len(array) and not 0 <= array.min() <= array.max() < 2**63):
-        raise ModelError(f"{what} are whole numbers from 0 up, one or in a flat list, not {values!r:.80}")
-    return array.astype(np.int64, copy=False)
-
-
-def _finite(values: Any, what: str, lowest: float = -math.inf, infinite: bool = False) -> Any:
-    try:
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        raise ModelError(f"{what} must be numbers, not {values!r:.80}") from None
-    valid = (array >= lowest) & (infinite | np.isfinite(array))
-    if not valid.all():
-        raise ModelError(f"{what} cannot be {array[~valid].flat[0]}")
-    return array
-
-
-def _spread(array: NDArray[Any], count: int, what: str) -> NDArray[Any]:
-    if array.ndim > 1 or array.size not in (1, count):
-        raise ModelError(f"{what} has the shape {array.shape}, where 1 or {count} values are expected")
-    return array if array.shape == (count,) else np.broadcast_to(array, count)
+    def load_balance(self) -> float:
+        """The ranks' mean computing time since the start, over the longest."""
+        seconds = self._simulation.statistics.seconds if self._simulation else 0.0
+        return load_balance(self._group.allgather(float(seconds), "Network.load_balance"))

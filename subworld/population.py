@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from .kernel.driver import NO_GID
 from .kernel.layout import Layout, layout_of
 from .kernel.routine import LANES
-from .model.cell import Cell
-from .model.mechanism import ArtificialCell, ModelError
+from .model.mechanism import ModelError
 
 Integers = NDArray[np.int64]
 
@@ -37,12 +36,18 @@ class CellGroup:
         self.memory[first // LANES, :, first % LANES :] = values[:, None]
         self.memory[first // LANES + 1 : tiles] = values[:, None]
 
+    def row(self, path: str) -> int:
+        rows = self.layout.rows(path)
+        if len(rows) > 1:
+            raise ModelError(f"{path!r} has {len(rows)} segments; name one, as in 'dend(0.5).v'")
+        return int(rows[0])
+
     def index(self, slots: Integers, rows: Integers) -> tuple[Any, ...]:
         """Selects [cell, row] in `memory`."""
         column = slots[:, None]
         return column // LANES, rows, column % LANES
 
-    def addresses(self, slots: Integers, row: int = 0) -> Integers:
+    def addresses(self, slots: Any, row: int = 0) -> Any:
         return self.memory.ctypes.data + slots // LANES * self.memory.strides[0] + (row * LANES + slots % LANES) * 8
 
 
@@ -60,31 +65,28 @@ class Population:
     def __init__(self, tables: bool) -> None:
         self._tables = tables
         self.groups: list[CellGroup] = []
+        self.count = 0
         self._group_of: dict[Any, int] = {}
         self._added: list[Integers] = [np.zeros((3, 0), np.int64)]
         self._sorted: tuple[Integers, Integers] | None = None
 
-    def add(self, cell: Cell | ArtificialCell, gids: Integers) -> None:
-        if not isinstance(cell, Cell | ArtificialCell):
-            raise ModelError(f"expected a Cell or an artificial cell such as NetStim(), not {cell!r}")
-        if not len(gids):
-            return
-        shape: Any = cell.shape if isinstance(cell, Cell) else type(cell)
+    def add(self, shape: Any, values: dict[str, Any], gids: Integers) -> tuple[CellGroup, Integers]:
+        """`shape` is a Shape or the class of an artificial cell. Returns the new cells' group and slots."""
         if shape not in self._group_of:
             self.groups.append(CellGroup(layout_of(shape, self._tables)))
             self._group_of[shape] = len(self.groups) - 1
         index = self._group_of[shape]
         group = self.groups[index]
-        values = group.layout.defaults.copy()
-        for path, value in cell.values.items():
-            values[group.layout.rows(path)] = value
+        column = group.layout.defaults.copy()
+        for path, value in values.items():
+            column[group.layout.rows(path)] = value
         added = np.empty((3, len(gids)), np.int64)
         added[0], added[1], added[2] = gids, index, np.arange(group.count, group.count + len(gids))
-        group.add(values, len(gids))
-        if group.layout.artificial and "id1" not in cell.values:
-            group.memory[group.index(added[2], group.layout.rows("id1"))] = gids[:, None]
+        group.add(column, len(gids))
         self._added.append(added)
         self._sorted = None
+        self.count += len(gids)
+        return group, added[2]
 
     @property
     def table(self) -> Integers:
@@ -119,7 +121,5 @@ class Population:
         """The group, the row and the address of one number."""
         _, index, slot = self.table[:, number].tolist()
         group = self.groups[index]
-        rows = group.layout.rows(path)
-        if len(rows) > 1:
-            raise ModelError(f"{path!r} has {len(rows)} segments; name one, as in 'dend(0.5).v'")
-        return group, int(rows[0]), int(group.addresses(slot, rows[0]))
+        row = group.row(path)
+        return group, row, group.addresses(slot, row)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 
 class Spikes(NamedTuple):
@@ -13,6 +13,15 @@ class Spikes(NamedTuple):
 
     times: NDArray[np.float64]
     gids: NDArray[np.int64]
+
+    @classmethod
+    def sorted(cls, times: ArrayLike, gids: ArrayLike) -> Spikes:
+        """By time, and then by gid."""
+        when, who = np.asarray(times, float), np.asarray(gids).astype(np.int64)
+        if when.ndim != 1 or when.shape != who.shape:
+            raise ValueError(f"spikes need as many gids as times, not {who.shape} and {when.shape}")
+        order = np.lexsort((who, when))
+        return cls(when[order], who[order])
 
     def of(self, gid: int) -> NDArray[np.float64]:
         """The spike times of one cell."""

@@ -1,201 +1,203 @@
-"""A network at work on one rank: the driver's tables, the clock, and the exchange of spikes."""
+"""A network at work on one rank: the clock, the queues, and the exchange of spikes."""
 
 from __future__ import annotations
 
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .blueprint import Blueprint
 from .group import Group
 from .kernel import driver
 from .kernel.layout import PHASES
-from .kernel.routine import LANES
 from .model.mechanism import ModelError
-from .population import Population
+from .tables import Tabulation
 from .timers import timers
-from .wiring import Census, Wiring
+from .transfer import Transfer
+from .wiring import Census, among, check_owners, describe, minimum_delay, unowned
 
-_BLOCK_ROWS = 384  # a block's working rows fill three quarters of a 32 kB first-level cache
+Array = NDArray[np.float64]
+
 _CHUNK_WORK = 20_000_000  # rows times steps in one compiled call: about 30 ms, so that a run can be stopped
 _LONGEST_CHUNK = 8192
 _SPIKE_BYTES = driver.SPIKE.itemsize
 
 
-class Tap(NamedTuple):
-    """A variable of a cell on this rank."""
-
-    number: int
-    path: str
-
-
 @dataclass
 class Statistics:
-    """Spikes exchanged since the start of the run, on this rank."""
+    """Since the start of the run, on this rank."""
 
+    seconds: float = 0.0  # of computing
     sent: int = 0
     most_sent: int = 0  # in one exchange
     from_others: int = 0
-    useful: int = 0  # of those, the ones with a target here
+    useful: int = 0  # of those, the spikes with a target here
     busiest: Counter[int] = field(default_factory=Counter)  # exchanges, by the most spikes that a rank sent
 
 
+class Snapshot(NamedTuple):
+    """What changes during a run, on one rank."""
+
+    t: float
+    structure: Any
+    states: list[Array]
+    events: NDArray[Any]
+
+
 class Simulation:
-    def __init__(self, group: Group, population: Population, wiring: Wiring, probes: list[Tap]) -> None:
+    """`configure`, `start` and its parts, and `run` are collective."""
+
+    def __init__(self, blueprint: Blueprint, group: Group) -> None:
         driver.load()
-        self.group, self.population = group, population
-        self.t = 0.0
-        self.interval = 1
+        self.blueprint, self.group = blueprint, group
+        self.t, self.min_delay = 0.0, math.inf
         self.statistics = Statistics()
-        self._work = 1
-        cells, blocks = self._place(wiring)
-        connections = wiring.connections
-        cells["has_input"][connections.target] = 1
-        self.tables = driver.Tables(
-            cells,
-            blocks,
-            np.array(list(wiring.ports), driver.PORT),
-            self._taps(probes, cells, blocks, "probe"),
-            self._taps([], cells, blocks, "input"),
-            np.zeros(0, np.int64),
-            *wiring.by_source(),
-            connections.target,
-            connections.port,
-            connections.weight,
-            connections.delay,
-            np.zeros(3),
-            timers.kernel,
-        )
+        self.overdue: Callable[[float], None] | None = None  # called while an exchange waits
+        self.is_prepared = False  # whoever changes a parameter clears this
         self.state: Any = None
+        self._tabulation = Tabulation(blueprint)
+        self._transfer: Transfer | None = None
+        self.attach()
 
-    def _place(self, wiring: Wiring) -> tuple[NDArray[Any], NDArray[Any]]:
-        gids = self.population.table[0]
-        cells = np.zeros(len(gids), driver.CELL)
-        cells["gid"] = gids
-        blocks: list[tuple[int, ...]] = []
-        self._kept: list[NDArray[np.int64]] = []  # the driver knows only their addresses
-        self._gids_in_blocks = np.zeros(len(gids), np.int64)
-        placed = 0
-        for group, which, slots in self.population.by_group(np.arange(len(gids))):
-            layout, tiles = group.layout, -(-group.count // LANES)
-            count = -(-tiles // max(_BLOCK_ROWS // layout.hot_rows, 2))
-            size = tiles if layout.artificial else -(-tiles // count)
-            cells["memory"][which] = group.addresses(slots)
-            if layout.artificial:
-                cells["block"][which] = -1
-                cells["start"][which], cells["wake"][which] = (wiring.port(layout.start), wiring.port(layout.wake))
-            else:
-                cells["block"][which] = len(blocks) + slots // (size * LANES)
-            outputs = 0 if layout.artificial else len(layout.outputs)
-            output_gids = np.full((group.count, outputs), driver.NO_GID)
-            output_gids[:, :1] = gids[which][:, None]
-            for cell_slots, output, extra in group.extra_outputs:
-                output_gids[cell_slots, output] = extra
-            output_rows = np.array([row * LANES for row in layout.outputs.values()], np.int64)
-            self._kept += [output_gids, output_rows]
-            self._gids_in_blocks[placed : placed + group.count] = gids[which]
-            memory, stride = group.memory.ctypes.data, group.memory.strides[0]
-            rows_at, gids_at = output_rows.ctypes.data, output_gids.ctypes.data
-            for tile in range(0, tiles, size):
-                first = tile * LANES
-                blocks.append(
-                    (
-                        *(memory + tile * stride, min(size, tiles - tile), stride // 8),
-                        *(placed + first, min(size * LANES, group.count - first), layout.root_row * LANES),
-                        *(outputs, rows_at, gids_at + first * outputs * 8),
-                        *(0, 0, 0, 0, layout.always_observe, 0, 0, *layout.programs),
-                    )
-                )
-            placed += group.count
-            self._work += tiles * layout.hot_rows
-        return cells, np.array(blocks, driver.BLOCK)
+    @property
+    def tables(self) -> driver.Tables:
+        return self._tabulation.tables
 
-    def _taps(self, taps: list[Tap], cells: NDArray[Any], blocks: NDArray[Any], kind: str) -> NDArray[Any]:
-        """Sorts probes or inputs by block, and tells each block which are its own."""
-        table = np.zeros(len(taps), driver.TAP)
-        if not taps:
-            return table
-        owners = cells["block"][[tap.number for tap in taps]]
-        for column, (tap, block) in enumerate(zip(taps, owners)):
-            group, row, address = self.population.variable(*tap)
-            if block < 0:
-                raise ModelError(f"{tap.path!r} of an artificial cell has no value between its events")
-            table[column] = address, column
-            blocks["observes"][block] |= row in group.layout.observed_rows
-            blocks["prepares"][block] |= kind != "probe" and row in group.layout.prepared_from
-        order = np.argsort(owners, kind="stable")
-        bounds = owners[order].searchsorted(np.arange(len(blocks) + 1))
-        blocks[f"first_{kind}"], blocks[f"end_{kind}"] = bounds[:-1], bounds[1:]
-        return table[order]
+    @property
+    def dt(self) -> float:
+        return float(self.tables.settings[0])
 
-    def census(self) -> Census:
-        tables, cells = self.tables, self.tables.cells
-        extra = [gids for group in self.population.groups for _, _, gids in group.extra_outputs]
+    def attach(self) -> None:
+        """Follows a change in the blueprint's probes or plays."""
+        self._tabulation.attach(self.blueprint.probes, [play.tap for play in self.blueprint.plays])
+        if self.state is not None:
+            self.set_events(self.events())
+
+    def _census(self) -> Census:
+        tables, cells, blueprint = self.tables, self.tables.cells, self.blueprint
+        extra = [gids for group in blueprint.population.groups for _, _, gids in group.extra_outputs]
         shortest = tables.delay[:0]
         if len(tables.order):
             shortest = np.minimum.reduceat(tables.delay[tables.order], tables.starts[:-1])
         unprompted = cells["gid"][(cells["block"] < 0) & (cells["has_input"] == 0)]
-        return Census(np.concatenate([cells["gid"], *extra]), unprompted, tables.sources, shortest)
+        unprompted = np.append(unprompted, blueprint.never_fire) if blueprint.never_fire else unprompted
+        owned, keys = np.concatenate([cells["gid"], *extra]), list(blueprint.transfer_sources)
+        return Census(
+            owned, unprompted, tables.sources, shortest, blueprint.replayed is not None, keys, self._tabulation.work
+        )
 
-    @property
-    def work(self) -> int:
-        return self._work
-
-    def configure(self, dt: float, celsius: float, seed: int, min_delay: float, work: int) -> None:
-        """`work` is that of the busiest rank, so that all ranks cut a run into the same chunks."""
+    def configure(self, dt: float, celsius: float, seed: int, max_step: float = math.inf) -> None:
+        """Checks the network across ranks, and finds the interval between exchanges."""
+        if not 0 < dt < math.inf or not math.isfinite(celsius):
+            raise ModelError(f"dt must be above zero and celsius finite, not {dt!r} and {celsius!r}")
+        mine = self._census()
+        censuses = [mine] if self.group.size == 1 else self.group.allgather(mine, "the start of a network")
+        owned = check_owners(censuses)
+        for gids in self.blueprint.elsewhere:
+            for gid in gids[~among(gids, owned) | (self.blueprint.population.numbers(gids) >= 0)][:1]:
+                raise unowned(gid)
+        self.min_delay = minimum_delay(censuses, owned, dt)
+        keys = [census.transfer_keys for census in censuses]
+        if any(keys) or self.blueprint.transfer_targets:
+            self._transfer, max_step = Transfer(self.group, self.blueprint, self._tabulation, keys), dt
+            self._tabulation.tables = self.tables._replace(copies=self._transfer.local_pairs)
+            self.attach()
         self.tables.settings[:] = dt, celsius, seed
-        steps = min(max(_CHUNK_WORK // work, 1), _LONGEST_CHUNK)
-        self.interval = min(math.floor(min(min_delay / dt, steps) + 1e-9) or 1, steps)
-        self.chunk_steps = steps - steps % self.interval
+        # The busiest rank sets the chunks, so that all ranks cut a run alike.
+        steps = min(max(_CHUNK_WORK // max(census.work for census in censuses), 1), _LONGEST_CHUNK)
+        self._interval = math.floor(min(min(self.min_delay, max_step) / dt + 1e-9, steps)) or 1
+        self._chunk = steps - steps % self._interval
+        self.is_prepared = False
 
     def run_phase(self, phase: str) -> None:
+        if not self.is_prepared:
+            self.is_prepared = True
+            self.run_phase("prepare")
         driver.run_phase(self.state, PHASES.index(phase), self.t)
 
-    def start(self, v: float | None, wakes: NDArray[Any]) -> None:
-        self.t, self.statistics = 0.0, Statistics()
+    def start(self, v: float | None) -> None:
+        self.rewind(v)
+        self.initialize_states()
+        self.deliver_first_events()
+
+    def rewind(self, v: float | None) -> None:
+        self.t, self.statistics, self.is_prepared = 0.0, Statistics(), False
         self.state = driver.new_state(self.tables)
         if v is not None:
-            for group in self.population.groups:
+            for group in self.blueprint.population.groups:
                 group.memory[:, group.layout.voltage_rows] = v
-        self.run_phase("prepare")
+        for play in self.blueprint.plays:
+            if play.interpolate or play.times[0] <= 0:
+                group, row, _ = self.blueprint.population.variable(*play.tap)
+                slot = self.blueprint.population.table[2, play.tap.number : play.tap.number + 1]
+                group.memory[group.index(slot, np.array([row]))] = play.at(np.zeros(1), np.zeros(1), math.inf)
+
+    def initialize_states(self) -> None:
+        if self._transfer:  # as in NEURON, the first values are those from before the mechanisms start
+            self._transfer.run()
         self.run_phase("initial")
+        if self._transfer:
+            self._transfer.scatter()
         driver.start_artificial(self.state)
-        driver.schedule(self.state, wakes)
-        self.advance(0)
+        self.schedule(np.concatenate(self.blueprint.wakes))
+        if self.blueprint.replayed is not None:
+            driver.receive(self.state, self.blueprint.replayed)
+
+    def deliver_first_events(self) -> None:
+        self._advance(0)
         self.run_phase("observe")
 
-    def clock(self, steps: int) -> NDArray[np.float64]:
+    def sample(self) -> Array:
+        """The probes' values now."""
+        return driver.read_values(self.tables.probes)
+
+    def clock(self, steps: int) -> Array:
         """Every half step, summed one by one as in NEURON, so that ties with events fall alike."""
-        clock = np.full(2 * steps + 1, self.tables.settings[0] / 2)
+        clock = np.full(2 * steps + 1, self.dt / 2)
         clock[0] = self.t
         return np.add.accumulate(clock, out=clock)
 
-    def advance(self, steps: int, overdue: Callable[[float], None] | None = None) -> tuple[Any, Any]:
-        """Returns the time after each step, and the probes' values then."""
+    def run(self, steps: int) -> Iterator[tuple[Array, Array]]:
+        """Yields, chunk by chunk, the time after each step and the probes' values then."""
+        for done in range(0, steps, self._chunk):
+            yield self._advance(min(self._chunk, steps - done))
+
+    def _advance(self, steps: int) -> tuple[Array, Array]:
+        if not self.is_prepared:
+            self.is_prepared = True
+            self.run_phase("prepare")
         clock, samples = self.clock(steps), np.empty((steps, len(self.tables.probes)))
-        chunk = clock, np.empty((0, 0)), samples
+        played = np.empty((2 * steps, len(self.blueprint.plays)))
+        for column, play in enumerate(self.blueprint.plays):
+            played[:, column] = play.at(clock[1:], np.repeat(clock[1::2], 2), self.dt)
+        chunk, state, before = (clock, played, samples), self.state, timers.kernel[1:3].sum()
         self.tables.blocks["timed"] = timers.times_mechanisms
+        self.state = None  # if this is cut short, the cells are at no one time
         if self.group.size == 1:
-            self._check(clock, *driver.advance_alone(self.state, self.interval, chunk))
+            self._check(clock, *driver.advance_alone(state, self._interval, chunk))
         else:
-            for first in range(0, max(steps, 1), self.interval):
-                end = min(first + self.interval, steps)
-                self.exchange(clock[2 * end], overdue)
-                step, cell = driver.advance(self.state, first, end, chunk)
+            for first in range(0, max(steps, 1), self._interval):
+                end = min(first + self._interval, steps)
+                self._exchange(state, clock[2 * end])
+                step, cell = driver.advance(state, first, end, chunk)
                 if cell >= 0:
                     self._check(clock, step, cell)
-        self.t = float(clock[-1])
+                if self._transfer and steps:
+                    self._transfer.run(self.overdue)
+        self.t, self.state = float(clock[-1]), state
+        self.statistics.seconds += timers.kernel[1:3].sum() - before
         return clock[2::2], samples
 
-    def exchange(self, until: float, overdue: Callable[[float], None] | None = None) -> None:
-        group, mine = self.group, driver.send(self.state, until)
+    def _exchange(self, state: Any, until: float) -> None:
+        group, mine = self.group, driver.send(state, until)
         start, waited = time.perf_counter(), group.waited
-        parts = group.exchange("spike exchange", mine.tobytes(), overdue)
+        parts = group.exchange("spike exchange", mine.tobytes(), self.overdue)
         timers.wait += time.perf_counter() - start
         timers.step_wait += group.waited - waited
         statistics = self.statistics
@@ -206,13 +208,47 @@ class Simulation:
         del parts[group.rank]
         if others := bytearray().join(parts):
             statistics.from_others += len(others) // _SPIKE_BYTES
-            statistics.useful += driver.receive(self.state, np.frombuffer(others, driver.SPIKE))
+            statistics.useful += driver.receive(state, np.frombuffer(others, driver.SPIKE))
 
-    def _check(self, clock: NDArray[np.float64], step: int, cell: int) -> None:
+    def _check(self, clock: Array, step: int, cell: int) -> None:
         if cell >= 0:
-            self.state, gid = None, self._gids_in_blocks[cell]
-            cell_name = f"gid {gid}" if gid >= 0 else "a cell with no gid"
-            raise FloatingPointError(f"the voltage of {cell_name} is not finite at t = {clock[2 * step + 2]:g} ms")
+            name = describe(self._tabulation.gids_in_blocks[cell])
+            raise FloatingPointError(f"the voltage of {name} is not finite at t = {clock[2 * step + 2]:g} ms")
 
     def new_spikes(self) -> NDArray[Any]:
+        """This rank's spikes since the last call, in no order. Collective: it sends the last ones on their way."""
+        if self.group.size == 1:
+            driver.send(self.state, self.t)
+        else:
+            self._exchange(self.state, self.t)
         return driver.contents(self.state, 2)
+
+    def events(self) -> NDArray[Any]:
+        return np.concatenate([driver.contents(self.state, 0), driver.contents(self.state, 1)])
+
+    def schedule(self, events: NDArray[Any]) -> None:
+        """Each event's `gid` field holds its code; see `driver.State`."""
+        driver.schedule(self.state, events)
+
+    def set_events(self, events: NDArray[Any]) -> None:
+        self.state = driver.new_state(self.tables)
+        self.schedule(events)
+
+    def _structure(self) -> Any:
+        return [(len(group.layout.defaults), group.count) for group in self.blueprint.population.groups], len(
+            self.tables.order
+        )
+
+    def save(self) -> Snapshot:
+        states = [group.memory[:, group.layout.state_rows] for group in self.blueprint.population.groups]
+        return Snapshot(self.t, self._structure(), states, self.events())
+
+    def restore(self, snapshot: Snapshot, events: bool = True) -> None:
+        """Parameters and weights keep their present values."""
+        if snapshot.structure != self._structure():
+            raise ModelError("the saved state is that of other cells or connections")
+        for group, states in zip(self.blueprint.population.groups, snapshot.states):
+            group.memory[:, group.layout.state_rows] = states
+        self.t = snapshot.t
+        if events:
+            self.set_events(snapshot.events)

@@ -26,6 +26,9 @@ class Census(NamedTuple):
     unprompted: Integers  # the gids of spike sources with no input
     sources: Integers  # the gids that this rank listens to
     shortest: NDArray[np.float64]  # the shortest delay from each of them
+    replays: bool  # whether saved spikes stand in for sources that do not exist
+    transfer_keys: list[Any]
+    work: int
 
 
 class Wiring:
@@ -42,7 +45,12 @@ class Wiring:
         ports = np.empty(len(numbers), np.int32)
         for group, which, _ in self._population.by_group(numbers):
             ports[which] = self.port(self._synapse(group, synapse, numbers[which][0]))
-        self._parts.append(Connections(sources, numbers.astype(np.int32), ports, weight, delay))
+        self.add_ports(sources, numbers, ports, weight, delay)
+
+    def add_ports(self, sources: Integers, numbers: Integers, ports: Any, weight: Any, delay: Any) -> None:
+        self._parts.append(
+            Connections(sources, numbers.astype(np.int32), ports.astype(np.int32, copy=False), weight, delay)
+        )
         self.count += len(numbers)
 
     def _synapse(self, group: CellGroup, name: str | None, example: int) -> tuple[int, int]:
@@ -73,6 +81,14 @@ class Wiring:
         return ordered[starts[:-1]], starts, order
 
 
+def describe(gid: int) -> str:
+    return f"gid {gid}" if gid >= 0 else "a cell with no gid"
+
+
+def unowned(gid: int) -> ModelError:
+    return ModelError(f"gid {gid} has no owner; add a cell before you connect to it, set it or record it")
+
+
 def among(gids: Integers, known: Integers) -> NDArray[np.bool_]:
     """`known` is sorted."""
     if not len(known):
@@ -96,14 +112,14 @@ def minimum_delay(censuses: list[Census], owned: Integers, dt: float) -> float:
     result = np.inf
     for census in censuses:
         sources = census.sources
-        for gid in sources[(sources >= 0) & ~among(sources, owned)][:1]:
+        missing = (sources >= 0) & ~among(sources, owned)
+        for gid in () if census.replays else sources[missing][:1]:
             raise ModelError(f"gid {gid} is the source of a connection, but no rank owns it")
-        from_cells = ~among(sources, np.sort(np.concatenate([public, census.unprompted])))
+        from_cells = ~missing & ~among(sources, np.sort(np.concatenate([public, census.unprompted])))
         if from_cells.any():
             shortest = census.shortest[from_cells]
             result = min(result, shortest.min())
             if result < dt * (1 - 1e-9):
-                gid = sources[from_cells][shortest.argmin()]
-                source = f"gid {gid}" if gid >= 0 else "a cell with no gid"
+                source = describe(sources[from_cells][shortest.argmin()])
                 raise ModelError(f"a connection from {source} has the delay {result:g} ms, below dt = {dt:g} ms")
     return float(result)

@@ -7,7 +7,6 @@ import numpy as np
 from subworld import Cell, ExpSyn, Network, Section, SpikeDetector, hh, pas
 
 DATA = Path(__file__).parent / "data"
-EXAMPLES = Path(__file__).parents[1] / "examples"
 
 BALL_AND_STICK = Cell(
     sections={
@@ -36,7 +35,7 @@ def ring(count=20, **options):
 
 
 def random_net(**options):
-    return wired(20, *np.loadtxt(EXAMPLES / "data/random_net_edges.txt", skiprows=1).T, **options)
+    return wired(20, *np.loadtxt(DATA / "random_net_edges.txt", skiprows=1).T, **options)
 
 
 def steps_and_gids(times, gids, below=20):

@@ -21,8 +21,8 @@ _WORST = 1e100  # stands for a failure; only the order of costs matters
 class CMAES(Restarting):
     """Updates after each `population` results, whichever distribution they were drawn from.
 
-    The window defaults to the population, and the population grows to a larger window: results more than one
-    update old mislead it. `sigma` is the first step, as a share of each range. Each restart doubles the population.
+    Results from before the last update mislead it, so the population defaults to 1.5 windows, and the window to
+    the textbook population. `sigma` is the first step, as a share of each range. A restart doubles the population.
     """
 
     population: int | None = None
@@ -35,8 +35,9 @@ class CMAES(Restarting):
             raise ValueError(f"sigma is a share of the range, above 0 and up to 1, not {self.sigma!r}")
 
     def start(self, space: Mapping[str, Dimension], rng: np.random.Generator) -> None:
-        self._size = self.population or max(4 + math.floor(3 * math.log(max(len(space), 2))), self.window or 0)
-        self.window = self.window or self._size
+        usual = 4 + math.floor(3 * math.log(max(len(space), 2)))
+        self.window = self.window or (2 * self.population // 3 if self.population else usual)
+        self._size = self.population or max(usual, 3 * self.window // 2)
         super().start(space, rng)
 
     def begin(self, rng: np.random.Generator) -> None:

@@ -199,7 +199,8 @@ def _route(state: Any, spikes: Any) -> int:
         if low < len(sources) and sources[low] == spike.gid:
             useful += 1
             for k in range(starts[low], starts[low + 1]):
-                heappush(events, (spike.time + delay[order[k]], k))
+                if delay[order[k]] < np.inf:  # else the connection is switched off
+                    heappush(events, (spike.time + delay[order[k]], k))
     tables.times[_SEND] += now() - start
     return useful
 
@@ -281,7 +282,8 @@ def _read(block: Any, cell: int, offset: int) -> float:
 @inner
 def _play(block: Any, inputs: Any, values: Any, row: int, context: int) -> None:
     for k in range(block.first_input, block.end_input):
-        doubles(inputs[k].address)[0] = values[row, inputs[k].column]
+        if not np.isnan(values[row, inputs[k].column]):
+            doubles(inputs[k].address)[0] = values[row, inputs[k].column]
     if block.prepares:
         _run(block.prepare, block, context)
 
@@ -362,7 +364,7 @@ def advance(state: Any, first: int, end: int, chunk: Any) -> tuple[int, int]:
     integrated = now()
     times[_EVENTS_TIME] += dispatched - start
     times[_INTEGRATE] += integrated - dispatched
-    if len(state.tables.copies):
+    if len(state.tables.copies) and end > first:
         copy_values(state.tables.copies)
         times[_TRANSFER] += now() - integrated
     return step, cell

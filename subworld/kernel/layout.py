@@ -20,7 +20,7 @@ PHASES = ("prepare", "initial", "detect", "before_step", "observe", "solve", "ad
 # The first rows of an artificial cell, where the driver finds them.
 ARTIFICIAL_ROWS = ("spike", "wake", "draws", "id1", "id2", "id3")
 
-_PATH = re.compile(r"(?P<part>[^.()]+)(\((?P<x>[^()]*)\))?\.((?P<channel>\w+)\.)?(?P<name>\w+)")
+_PATH = re.compile(r"(?P<part>[^.()]+)(\((?P<x>[^()]*)\))?\.((?P<channel>\w+)\.)?(?P<name>[\w ]+)")
 _Row = Callable[[str], int]
 
 
@@ -45,12 +45,15 @@ class Layout:
         self._defaults: list[float] = []
         self._calls: dict[str, list[tuple[Routine, list[list[int]]]]] = {phase: [] for phase in PHASES}
         self._paths: dict[str, NDArray[np.int64]] = {}
+        self._absent: set[str] = set()
         self._tables: list[NDArray[np.int64]] = []  # the driver knows only their addresses
         self.ports: dict[str | None, tuple[int, int]] = {}  # for each synapse: its routine and offsets
         self.outputs: dict[str | None, int] = {}  # for each point that fires: the row that says so
         self.observed_rows: set[int] = set()
         self.prepared_from: set[int] = set()
         self.voltage_rows: list[int] = []
+        self.geometry_rows: set[int] = set()
+        self._parameter_rows: set[int] = set()
         self.root_row = 0
 
     def _row(self, owner: Hashable, name: str, default: float = 0.0) -> int:
@@ -96,6 +99,19 @@ class Layout:
         calls = [rows for phase in ("detect", "solve", "advance") for _, rows in self._calls[phase]]
         return len({row for places in calls for rows in places for row in rows}) or 1
 
+    @cached_property
+    def state_rows(self) -> list[int]:
+        """All that a run can change."""
+        return sorted(set(range(len(self._defaults))) - self._parameter_rows - self.prepared_from)
+
+    def has(self, path: str) -> bool:
+        if path not in self._paths and path not in self._absent:
+            try:
+                self.rows(path)
+            except ModelError:
+                self._absent.add(path)
+        return path in self._paths
+
     def routines(self, phase: str) -> list[tuple[Routine, int]]:
         """What a phase calls, and for how many places."""
         return [(routine, len(rows)) for routine, rows in self._calls[phase]]
@@ -123,6 +139,7 @@ class ArtificialLayout(Layout):
         super().__init__()
         for name in (*ARTIFICIAL_ROWS, *kind.parameters, *kind.states):
             self._row(None, name, kind.parameters.get(name, 0.0))
+        self._parameter_rows = {self._row(None, name) for name in kind.parameters}
         code = membrane.code_of(kind, False)
 
         def row(name: str) -> int:
@@ -189,7 +206,9 @@ class CableLayout(Layout):
     def _prepare_cable(self, segments: list[Site]) -> None:
         for site in segments:
             for name in cable.SEGMENT_VARIABLES:
-                self._row(site, name, self._sections[site.section].nseg if name == "nseg" else 1.0)
+                self.geometry_rows.add(
+                    self._row(site, name, self._sections[site.section].nseg if name == "nseg" else 1.0)
+                )
             self._call("prepare", cable.GEOMETRY, lambda name, site=site: self._row(site, name))  # type: ignore[misc]
         for node in self._tree.nodes:
             self._call("prepare", cable.CLEAR, self._at(node))
@@ -207,6 +226,7 @@ class CableLayout(Layout):
         read = {(self._tree.segment_at(i.site), name) for i in instances for name in i.code.reads}
         changed = {(self._tree.segment_at(i.site), name) for i in instances for name in i.kind.states}
         carried = [(self._tree.segment_at(i.site), name) for i in instances for name in i.code.ion_currents]
+        moving = {name for _, name in changed} | {f"e{name[:-1]}" for _, name in changed}
         for ion in ION_CHARGES:
             for site in dict.fromkeys(self._tree.segment_at(instance.site) for instance in instances):
                 concentrations = {(site, ion + "i"), (site, ion + "o")}
@@ -218,6 +238,8 @@ class CableLayout(Layout):
             self._call("observe", membrane.CLEAR[name], self._shared(site))
             self._call("initial", membrane.CLEAR[name], self._shared(site))
             self.observed_rows.add(self._row(site, name))
+        fixed = ({name for name in ION_DEFAULTS if name[0] == "e"} | CONCENTRATIONS) - moving
+        self._parameter_rows.update(self._shared(site)(name) for site, name in sorted(read) if name in fixed)
         self.always_observe = not read.isdisjoint(carried)
 
     def _shared(self, segment: Site) -> _Row:
@@ -234,8 +256,9 @@ class CableLayout(Layout):
                 return shared(name)
             return self._row(key, name)
 
-        for name in (*kind.parameters, *kind.states, *code.reads & ION_DEFAULTS.keys()):
+        for name in (*kind.parameters, *kind.states, *sorted(code.reads & ION_DEFAULTS.keys())):
             row(name)
+        self._parameter_rows.update(map(row, kind.parameters))
         self.observed_rows.update(map(row, code.observables))
         for phase in ("prepare", "initial", "detect", "before_step", "observe", "advance"):
             self._call(phase, getattr(code, phase), row)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
-from .expression import exp, vtrap, where
+from .expression import exp, log, maximum, minimum, vtrap, where
 from .mechanism import ArtificialCell, Channel, PointProcess, State
 
 
@@ -98,3 +99,140 @@ class SpikeTimes(ArtificialCell):
 
     def on_wake(self) -> None:
         self.spike = True
+
+
+class Exp2Syn(PointProcess):
+    """A conductance that rises with `tau1` and decays with `tau2`. An event's peak is its weight (µS)."""
+
+    tau1 = 0.1
+    tau2 = 10.0
+    e = 0.0
+    A, B = State(), State()
+
+    def _rise(self) -> Any:
+        """At tau1 = tau2 the two exponentials would cancel."""
+        return maximum(minimum(self.tau1, 0.9999 * self.tau2), 1e-9 * self.tau2)
+
+    def kinetics(self, v: Any) -> None:
+        self.A.derivative(-self.A / self._rise())
+        self.B.derivative(-self.B / self.tau2)
+
+    def current(self, v: Any) -> Any:
+        self.g = self.B - self.A
+        self.i = self.g * (v - self.e)
+        return self.i
+
+    def on_event(self, weight: Any) -> None:
+        rise, decay = self._rise(), self.tau2
+        peak = rise * decay / (decay - rise) * log(decay / rise)
+        jump = weight / (exp(-peak / decay) - exp(-peak / rise))
+        self.A += jump
+        self.B += jump
+
+
+class HalfGap(PointProcess):
+    """One side of a gap junction of `r` MΩ. A transfer keeps `vgap` at the other side's voltage."""
+
+    r = 1e10
+    vgap = State()
+
+    def current(self, v: Any) -> Any:
+        self.i = (self.vgap - v) / self.r
+        return -self.i
+
+
+class Izhi2007b(PointProcess):
+    """Izhikevich's cell of 2007, stepped as in the NEURON model of that name (its cell types 1 to 3).
+
+    It belongs in a section of 100 pF, such as L = diam = 10 with cm = 31.831.
+    """
+
+    C = 1.0
+    k = 0.7
+    vr = -60.0
+    vt = -40.0
+    vpeak = 35.0
+    a = 0.03
+    b = -2.0
+    c = -50.0
+    d = 100.0
+    Iin = 0.0
+    u, t0 = State(), State()
+
+    def initial(self, v: Any) -> None:
+        self.v = self.vr
+
+    def before_step(self, v: Any) -> None:
+        # That model steps u inside its current, which NEURON first evaluates at v + 0.001.
+        self.u += (self.t - self.t0) * self.a * (self.b * (v + 0.001 - self.vr) - self.u)
+        self.t0 = self.t
+
+    def current(self, v: Any) -> Any:
+        self.i = -(self.k * (v - self.vr) * (v - self.vt) - self.u + self.Iin) / self.C / 1000
+        return self.i
+
+    def fires(self, v: Any) -> Any:
+        return v > self.vpeak
+
+    def reset(self) -> None:
+        self.v = self.c
+        self.u += self.d
+
+
+class NetStim(ArtificialCell):
+    """`number` spikes from `start`, `interval` ms apart; with `noise` 1, a Poisson train.
+
+    Its Random123 stream is (`id1`, `id2`, `id3`), and `id1` defaults to its gid. An event of positive weight starts
+    a train if none is under way, and one of negative weight ends it.
+    """
+
+    interval = 10.0
+    number = 10.0
+    start = 50.0
+    noise = 0.0
+    id1 = -1.0
+    id2 = 0.0
+    id3 = 0.0
+    on, fired, draws = State(), State(), State()
+
+    def _pause(self, needed: Any) -> tuple[Any, Any]:
+        """The regular and the random part of the next interval."""
+        noise, mean = minimum(maximum(self.noise, 0), 1), where(self.interval > 0, self.interval, 0.01)
+        self.draws += needed & (noise > 0)
+        return (1 - noise) * mean, noise * mean * -log(self.draw)
+
+    def initial(self, v: Any) -> None:
+        self.on = (self.start >= 0) & (self.number > 0)
+        regular, random = self._pause(self.on)
+        self.wake = where(self.on, maximum(self.start + (regular + random) - regular, 0), math.inf)
+
+    def on_event(self, weight: Any) -> None:
+        starts = (weight > 0) & ~self.on & (self.number > 0)
+        self.wake = where(starts, self.t + self._pause(starts)[1], math.inf)
+        self.fired = where(starts, 0, self.fired)
+        self.on = starts | (self.on & (weight >= 0))
+
+    def on_wake(self) -> None:
+        self.spike = self.on
+        self.fired += self.on
+        pause = sum(self._pause(self.on))
+        self.on &= self.fired < self.number
+        self.wake = where(self.on, self.t + pause, math.inf)
+
+
+class IntFire1(ArtificialCell):
+    """Weights add to `m`, which decays with `tau`. Above 1 the cell fires, and ignores events for `refrac` ms."""
+
+    tau = 10.0
+    refrac = 5.0
+    m, t0, refractory = State(), State(), State()
+
+    def on_event(self, weight: Any) -> None:
+        m = self.m * exp(-(self.t - self.t0) / self.tau) + weight
+        self.spike = ~self.refractory & (m > 1)
+        self.refractory |= self.spike
+        self.m, self.t0 = where(self.refractory, 2, m), self.t
+        self.wake = where(self.spike, self.t + self.refrac, math.inf)
+
+    def on_wake(self) -> None:
+        self.m, self.t0, self.refractory = 0, self.t, False

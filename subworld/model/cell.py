@@ -155,6 +155,14 @@ class Cell:
         )
 
     @cached_property
+    def cost(self) -> float:
+        """An estimate of the work in one step: a unit for each segment and mechanism, and four for each state."""
+        kinds = [kind for s in self.shape.sections for kind in s.channels * s.nseg] + [
+            p.kind for p in self.shape.points
+        ]
+        return sum(s.nseg for s in self.shape.sections) + sum(1 + 4 * len(kind.states) for kind in kinds)
+
+    @cached_property
     def values(self) -> dict[str, Any]:
         """Every number of the cell, by the path that `Network.set` takes."""
         values: dict[str, Any] = {}

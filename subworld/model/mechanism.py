@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -18,6 +19,7 @@ ION_CHARGES = {"na": 1, "k": 1, "ca": 2}
 ION_CURRENTS = frozenset(f"i{ion}" for ion in ION_CHARGES)
 CONCENTRATIONS = frozenset(ion + side for ion in ION_CHARGES for side in "io")
 _RESERVED = frozenset({"v", "t", "dt", "celsius", "diam", "area", "at", "values", "parameters", "states"})
+MECHANISMS: WeakValueDictionary[str, type[Mechanism]] = WeakValueDictionary()  # the latest of each name, for `h`
 
 
 class ModelError(ValueError):
@@ -60,6 +62,7 @@ class Mechanism:
         states = {name: value for name, value in declared.items() if isinstance(value, State)}
         for name in _RESERVED.union(ION_CURRENTS).intersection([*parameters, *states]):
             raise ModelError(f"{cls.__name__} cannot declare {name!r}: the simulator provides that name")
+        MECHANISMS[cls.__name__] = cls
         cls.parameters, cls.states = cls.parameters | parameters, cls.states | states
 
     def __init__(self, **values: Any) -> None:

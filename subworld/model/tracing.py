@@ -8,6 +8,7 @@ import math
 import traceback
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -186,6 +187,12 @@ def equations_of(kind: type[Mechanism], tables: bool) -> Equations:
     if hasattr(kind, "fires"):
         equations.fires = where(_Trace(kind, "fires", (), tables).call(V, returns=True), 1.0, 0.0)
     return equations
+
+
+@lru_cache(maxsize=256)
+def observables_of(kind: Any) -> tuple[str, ...]:
+    """The names that a mechanism's `current` assigns."""
+    return tuple(equations_of(kind, False).observed)
 
 
 def _start_of(kind: type[Mechanism], name: str) -> Value:

@@ -1,0 +1,210 @@
+"""Runs the model of `h`: rebuilds what has changed, steps in pieces between callbacks, and fills the vectors."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import group as groups
+from ..group import Group
+from ..model.mechanism import ModelError
+from .base import register
+from .gids import gids
+from .random import Indices
+
+if TYPE_CHECKING:
+    from ..simulation import Simulation
+    from .build import Build
+
+
+class Runtime:
+    def __init__(self) -> None:
+        self.dt, self.celsius, self.rate_tables, self.stoprun = 0.025, 6.3, True, 0
+        self.spanned: Callable[[], Group] = groups.current  # the ranks of a parallel network; the board sets it
+        self.simulation: Simulation | None = None
+        self.build: Build | None = None
+        self._settings: Any = None
+        self._callbacks: list[tuple[float, int, Callable[[], Any]]] = []
+        self._recorders: list[Any] = []
+        self._single_steps = False
+
+    @property
+    def t(self) -> float:
+        return self.simulation.t if self.simulation else 0.0
+
+    def running(self) -> Simulation:
+        if self.simulation is None or self.simulation.state is None:
+            raise ModelError("the model has not been initialised; call h.finitialize() first")
+        return self.simulation
+
+    def _group(self) -> Group:
+        """As in NEURON, ranks exchange nothing until `set_maxstep` or `setup_transfer`."""
+        return groups.alone() if gids.max_step is None and not gids.has_transfers else self.spanned()
+
+    def _refresh(self, group: Group, keep_state: bool) -> tuple[Simulation, Build]:
+        """Follows the script's changes. If one rank must configure anew, all do."""
+        from . import taps
+
+        old, changed = self.simulation, register.changed
+        if not (old and self.build and old.group is group and self.build.rate_tables == self.rate_tables):
+            changed.add("structure")
+        settings = self.dt, self.celsius, Indices.random123, gids.max_step or math.inf
+        reconfigure = settings != self._settings or not changed.isdisjoint({"structure", "delays"})
+        if "structure" in changed:
+            self._rebuild(group, keep_state)
+        simulation, build = self.simulation, self.build
+        assert simulation is not None and build is not None
+        if "taps" in changed or not keep_state:
+            self._recorders = taps.attach_vectors(build.blueprint)
+            self._single_steps = taps.has_spike_callbacks(build.senders)
+            simulation.attach()
+        if not keep_state:
+            build.blueprint.replayed = self._patterns()
+        if any(group.exchange("the start of a run", b"!" if reconfigure else b"")):
+            self._settings = None
+            simulation.configure(*settings)
+            self._settings = settings
+        simulation.is_prepared &= not changed
+        changed.clear()
+        return simulation, build
+
+    def _rebuild(self, group: Group, keep_state: bool) -> None:
+        from ..simulation import Simulation
+        from .build import Build
+        from .taps import tap_of
+
+        pending, t = self._pending_events() if keep_state else [], self.t
+        replayed, self.simulation = self.build.blueprint.replayed if self.build else None, None
+        self.build = build = Build(self.rate_tables)
+        blueprint = build.blueprint
+        blueprint.replayed = replayed
+        if (gids.transfer_sources or gids.transfer_targets) and not gids.has_transfers:
+            raise ModelError("source_var and target_var need pc.setup_transfer() before the run")
+        blueprint.transfer_sources = {sid: tap for sid, p in gids.transfer_sources.items() if (tap := tap_of(p))}
+        blueprint.transfer_targets = [(sid, tap) for sid, p in gids.transfer_targets if (tap := tap_of(p))]
+        self.simulation = simulation = Simulation(blueprint, group)
+        register.changed.add("taps")
+        if group.size > 1 and any(
+            not getattr(p, "_has_own_stream", True) and p.noise for p in register.points.values()
+        ):
+            warnings.warn("a noisy NetStim without noiseFromRandom123 makes spikes depend on placement", stacklevel=5)
+        if keep_state:
+            simulation.t = t
+            simulation.set_events(self._as_events(pending))
+
+    def _pending_events(self) -> list[tuple[float, Any]]:
+        """Each event's time and its NetCon or artificial cell, which outlast a rebuild."""
+        simulation, build = self.running(), self.build
+        assert build is not None
+        order = simulation.tables.order
+        return [
+            (t, (build.netcons[order[k]] if k >= 0 else build.artificial[~k])())
+            for t, k in simulation.events().tolist()
+        ]
+
+    def _as_events(self, pending: list[tuple[float, Any]]) -> Any:
+        from ..kernel.driver import SPIKE
+
+        assert self.simulation is not None
+        position = np.argsort(self.simulation.tables.order)
+        places = [(t, thing._place) for t, thing in pending if thing is not None and thing._place]
+        return np.array([(t, position[place[1]] if len(place) == 2 else ~place[2]) for t, place in places], SPIKE)
+
+    def _patterns(self) -> Any:
+        from ..kernel.driver import SPIKE
+
+        rows = [
+            (time, getattr(gids.get(int(gid)), "_key", int(gid)))
+            for pattern in register.patterns.values()
+            for time, gid in zip(*pattern._spikes)
+            if pattern.fake_output or int(gid) not in gids.owned
+        ]
+        return np.array(rows, SPIKE) if register.patterns else None
+
+    def send_event(self, netcon: Any, time: float) -> None:
+        if netcon._place is None and netcon.syn() is not None:
+            self.resume()
+        if netcon._place is None or not time >= self.t:
+            raise ValueError(f"an event needs a NetCon with a target, and a time from t = {self.t:g} on, not {time}")
+        self.running().schedule(self._as_events([(time, netcon)]))
+
+    def call_at(self, time: float, callback: Callable[[], Any]) -> None:
+        heapq.heappush(self._callbacks, (time, register.next_serial(), callback))
+
+    def _run_handlers(self, stage: int) -> None:
+        for handler in list(register.handlers.values()):
+            if handler.stage == stage:
+                handler.callback()
+
+    def finitialize(self, v: float | None = None) -> int:
+        from .taps import clear_spike_vectors
+
+        self._run_handlers(3)
+        simulation, build = self._refresh(self._group(), keep_state=False)
+        self._callbacks = []
+        clear_spike_vectors(build.senders)
+        simulation.rewind(v)
+        for stage, step in enumerate((simulation.initialize_states, simulation.deliver_first_events)):
+            self._run_handlers(stage)
+            simulation.is_prepared &= not register.changed
+            step()
+        self._after_piece()
+        self.restart_recording()
+        self._run_handlers(2)
+        return 1
+
+    def restart_recording(self) -> None:
+        simulation = self.running()
+        for recorder in self._recorders:
+            if (vector := recorder.vector()) is not None:
+                vector.resize(0)
+            recorder.add(np.full(1, simulation.t), simulation.sample()[None], self.dt, is_first=True)
+
+    def resume(self) -> Simulation:
+        self.running()
+        return self._refresh(self._group(), keep_state=True)[0]
+
+    def _after_piece(self) -> None:
+        from .taps import hand_out_spikes
+
+        assert self.build is not None
+        if len(spikes := self.running().new_spikes()):
+            hand_out_spikes(spikes, self.build.senders)
+        while self._callbacks and self._callbacks[0][0] <= self.t:
+            heapq.heappop(self._callbacks)[2]()
+
+    def _steps_to_next_stop(self, simulation: Simulation, steps: int) -> int:
+        """A callback runs after the first step that reaches its time. All ranks stop there."""
+        if self._single_steps:
+            steps = min(steps, 1)
+        elif self._callbacks and steps:
+            ahead = max(min(steps, math.ceil((self._callbacks[0][0] - self.t) / self.dt) + 1, 100_000), 1)
+            steps = min(int(simulation.clock(ahead)[2::2].searchsorted(self._callbacks[0][0])) + 1, ahead)
+        return min(map(int, simulation.group.exchange("a piece of a run", b"%d" % steps)))
+
+    def advance(self, steps_left: Callable[[], int], overdue: Callable[[float], None] | None = None) -> None:
+        self.stoprun = 0
+        while True:
+            simulation = self.resume()
+            simulation.overdue = overdue
+            steps = self._steps_to_next_stop(simulation, 0 if self.stoprun else max(steps_left(), 0))
+            if steps == 0:
+                return
+            last = np.full(1, simulation.t), simulation.sample()[None]
+            for chunk in simulation.run(steps):
+                if self._recorders:
+                    times, samples = map(np.concatenate, zip(last, chunk))
+                    last = times[-1:], samples[-1:]
+                    for recorder in self._recorders:
+                        recorder.add(times, samples, self.dt, is_first=False)
+            self._after_piece()
+            if simulation.group.size == 1 and steps_left() <= 0:
+                return
+
+
+runtime = Runtime()
