@@ -31,6 +31,11 @@ def answer(value):
     sys.stdout.flush()
 
 
+def peak_megabytes():
+    """Not from getrusage, whose figure a process inherits from the one that started it."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
 def heading(*cells):
     print()
     row(*cells)

@@ -2,12 +2,11 @@
 
 import ctypes
 import random
-import resource
 import sys
 import time
 from functools import partial
 
-from _common import answer
+from _common import answer, peak_megabytes
 
 
 def empty(x):
@@ -76,14 +75,14 @@ def scale():
     figures = []
     for _ in range(10):
         seconds = sum(timed(empty, range(10_000))[1] for _ in range(10))
-        figures.append([seconds * 10, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024])
+        figures.append([seconds * 10, peak_megabytes()])
     return [figures[0], figures[-1]]
 
 
 def backlog(count):
     """All tasks are submitted before the first is collected."""
     seconds = timed(empty, range(int(count)))[1]
-    return [seconds * 1e6 / int(count), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]
+    return [seconds * 1e6 / int(count), peak_megabytes()]
 
 
 is_master = False

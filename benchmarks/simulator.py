@@ -1,74 +1,139 @@
-"""Times the ring of 1024 cells in bbsfarm and in NEURON, and checks that the spikes agree."""
+"""The simulator beside NEURON and Arbor. Parts: speed, fit, parallel, size, start."""
 
+import os
+import tempfile
 import time
 
+import _models
 import numpy as np
-from neuron import h
+from _builders import cell_type, own_hh, with_arbor, with_h, with_network
+from _common import ENVIRONMENT, chosen, heading, launch, row
 
-from subworld import Cell, ExpSyn, Network, Section, SpikeDetector, hh, pas
+import bbs
+from optimize import spike_time_error
+from subworld import Cell, Ensemble, IClamp, Spikes
 
-COUNT = 1024
-
-
-def best_time(run):
-    times = []
-    for _ in range(5):
-        start = time.perf_counter()
-        spikes = run()
-        times.append(time.perf_counter() - start)
-    return min(times), np.round(np.array(spikes) / 0.025)
+os.environ["NEURON_MODULE_OPTIONS"] = "-nogui"
+import neuron
 
 
-def ours():
-    soma = Section(L=12.6157, diam=12.6157, Ra=100, mechanisms=[hh()])
-    dend = Section(L=200, diam=1, nseg=7, Ra=100, mechanisms=[pas(e=-65)], parent=("soma", 1))
-    points = {
-        "excite": ExpSyn(tau=2).at("dend", 0.8),
-        "inhibit": ExpSyn(tau=5, e=-80).at("dend", 0.1),
-        "spike": SpikeDetector().at("soma", 1),
-    }
-    net, gids = Network(rate_tables=True), np.arange(COUNT)
-    net.add_cells(Cell({"soma": soma, "dend": dend}, points), gids)
-    net.connect(gids, np.roll(gids, -1), "excite", weight=0.01, delay=1)
-    net.add_spike_source(COUNT, [0])
-    net.connect(COUNT, 0, "excite", weight=0.01, delay=0)
-
-    def run():
-        net.initialize()
-        net.run(100)
-        return net.spikes().times[1:]
-
-    return best_time(run)
+def best_of(runs, rounds):
+    """The runs take turns, so that all see the same state of the machine. Returns their least times and results."""
+    seconds, results = np.full(len(runs), np.inf), [None] * len(runs)
+    for _ in range(rounds):
+        for k, run in enumerate(runs):
+            start = time.perf_counter()
+            results[k] = run()
+            seconds[k] = min(seconds[k], time.perf_counter() - start)
+    return seconds.tolist(), results
 
 
-def neurons():
-    pc, times, gids, cells, links = h.ParallelContext(), h.Vector(), h.Vector(), [], []
-    for _ in range(COUNT):
-        soma, dend = h.Section(), h.Section()
-        dend.connect(soma(1))
-        soma.L = soma.diam = 12.6157
-        dend.L, dend.diam, dend.nseg, soma.Ra, dend.Ra = 200, 1, 7, 100, 100
-        soma.insert("hh")
-        dend.insert("pas").e_pas = -65
-        excite, inhibit = h.ExpSyn(dend(0.8)), h.ExpSyn(dend(0.1))
-        excite.tau, inhibit.tau, inhibit.e = 2, 5, -80
-        cells.append((soma, dend, excite, inhibit))
-    for gid, (soma, *_) in enumerate(cells):
-        links.append(h.NetCon(soma(1)._ref_v, cells[(gid + 1) % COUNT][2], 10, 1, 0.01, sec=soma))
-        links[-1].record(times, gids, gid)
-    stimulus = h.NetStim()
-    stimulus.start, stimulus.number = 0, 1
-    links.append(h.NetCon(stimulus, cells[0][2], 0, 0, 0.01))
-    pc.set_maxstep(10)
-
-    def run():
-        h.finitialize(-65)
-        pc.psolve(100)
-        return list(times)
-
-    return best_time(run)
+def check(spikes, neurons, within=None):
+    """The same steps as NEURON; or, where the numerics differ, nearly all spikes `within` some ms."""
+    ours, theirs = Spikes.sorted(*spikes), Spikes.sorted(*neurons)
+    if within is None:
+        assert np.array_equal(ours.gids, theirs.gids) and np.allclose(ours.times, theirs.times, rtol=0, atol=1e-6)
+    else:
+        near = [np.abs(ours.of(gid) - time).min(initial=np.inf) < within for time, gid in zip(*theirs)]
+        assert np.mean(near) > 0.95 and abs(len(ours.times) / len(near) - 1) < 0.05, (np.mean(near), len(ours.times))
 
 
-(our_time, our_spikes), (their_time, their_spikes) = ours(), neurons()
-assert np.array_equal(our_spikes, their_spikes)
-print(f"bbsfarm {our_time:.3f} s, NEURON {their_time:.3f} s: {their_time / our_time:.1f} times as fast")
+def speed():
+    heading(
+        "One core",
+        "Spikes",
+        "bbsfarm, s",
+        "Times NEURON",
+        "Times Arbor",
+        "Through h: times NEURON",
+        "User's channel: times NEURON",
+        "and Arbor",
+    )
+    for model in (_models.ring(20), _models.ring(1024), _models.point_cells(), _models.branched()):
+        runs = [
+            with_network(model),
+            with_h(model, bbs.h),
+            with_network(model, own_hh),
+            with_h(model, neuron.h),
+            *with_arbor(model),
+        ]
+        (ours, through_h, own, neurons, *arbors), spikes = best_of(runs, 30 if len(model.cells) < 100 else 5)
+        for result, within in zip(spikes, (None, None, 0.2, None, 2, 2)):
+            check(result, spikes[3], within)
+        arbors = min(arbors)
+        row(
+            model.name,
+            len(spikes[0][0]),
+            ours,
+            neurons / ours,
+            arbors / ours,
+            neurons / through_h,
+            neurons / own,
+            arbors / own,
+        )
+        del runs
+
+
+def fit():
+    """Each evaluation sets two conductances of a ball-and-stick cell, runs it for 500 ms and scores its spikes."""
+    model, h = _models.ring(1), neuron.h
+    model.links, model.inputs, model.until = [], {}, 500
+    candidates = np.random.default_rng(1).uniform([0.1, 0.02], [0.2, 0.04], (64, 2))
+    target, base = Spikes.sorted(np.arange(10, 500, 12), np.zeros(41)), cell_type(model.cells[0])
+    cell = Cell(base.sections, {**base.points, "clamp": IClamp(delay=5, dur=1e9, amp=0.15).at("s0")})
+
+    def ours():
+        ensemble = Ensemble(len(candidates), rate_tables=True)
+        ensemble.add_cells(cell, [0])
+        ensemble.vary(0, "s0.hh.gnabar", candidates[:, 0])
+        ensemble.vary(0, "s0.hh.gkbar", candidates[:, 1])
+        ensemble.run(model.until)
+        return [spike_time_error(spikes, target, model.until) for spikes in ensemble.spikes()]
+
+    run = with_h(model, h)
+    soma = next(iter(h.allsec()))
+    clamp = h.IClamp(soma(0.5))
+    clamp.delay, clamp.dur, clamp.amp = 5, 1e9, 0.15
+
+    def neurons():
+        errors = []
+        for soma.gnabar_hh, soma.gkbar_hh in candidates:
+            errors.append(spike_time_error(Spikes.sorted(*run()), target, model.until))
+        return errors
+
+    seconds, errors = best_of([ours, neurons], 4)
+    assert np.allclose(*errors)
+    heading("Evaluations a second of a one-cell fit: bbsfarm, in batches of 64", "NEURON", "Ratio")
+    row(64 / seconds[0], 64 / seconds[1], seconds[1] / seconds[0])
+
+
+def parallel():
+    heading("Net", "One rank, s", "Speed-up on 2 ranks", "On 2 threads", "Of 2 separate processes", "6 ranks over 2")
+    for name, label in ("ring", "Ring of 16,384"), ("points", "40,000 point HH cells"):
+        layouts = (1, 1), (2, 1), (1, 2), (2, 0), (6, 1)
+        rounds = [[launch(n, "_scaling.py", "parallel", name, threads) for n, threads in layouts] for _ in range(2)]
+        one, two, threaded, separate, six = map(min, zip(*rounds))
+        row(label, one, one / two, one / threaded, 2 * one / separate, six / two)
+
+
+def size():
+    heading("Cells, with 100 inputs each", "Build, s", "Run of 20 ms, ns for each cell and step", "Peak MB")
+    for count in (500, 5000, 20_000, 100_000):
+        build, run, megabytes = launch(0, "_scaling.py", "size", count)
+        row(f"{count:,}", build, run * 1e9 / (800 * count), megabytes)
+
+
+def start():
+    heading("Start", "Seconds")
+    with tempfile.TemporaryDirectory() as folder:
+        ENVIRONMENT["BBSFARM_CACHE"] = folder
+        for label, ranks, rounds in (
+            ("A script on 6 ranks with an empty cache", 6, 1),
+            ("The same script later, on one", 0, 3),
+        ):
+            row(label, best_of([lambda ranks=ranks: launch(ranks, "_scaling.py", "start")], rounds)[0][0])
+        del ENVIRONMENT["BBSFARM_CACHE"]
+    row("Building and initialising the ring of 20", launch(0, "_scaling.py", "small_build"))
+
+
+chosen(speed, fit, parallel, size, start)

@@ -89,14 +89,14 @@ class Evaluator:
         several: bool,
         timeout: float | None,
     ) -> None:
-        self._world, self._host, self._timeout = world, world.host, timeout
+        self._world, self._host, self.timeout = world, world.host, timeout
         self._options = batched, several
         self._tasks: dict[int, _Task] = {}
         self.finished: deque[Finished] = deque()
         self.returned: deque[Candidate] = deque()  # from failed batches, to be tried one by one
         self.commit: Callable[[list[Finished]], None] = lambda results: None
         self.deadline = math.inf  # a Unix time after which no evaluation starts
-        self.ignores_failures = False
+        self.stopped_at = math.inf  # what ends after this Unix time may have been cut short, so it does not count
         self.problem: Exception | None = None  # what `commit` has raised
         self._function: bytes | int = id(self)
         if copies:
@@ -128,7 +128,7 @@ class Evaluator:
             (self._function, params, seeds, *self._options, self.deadline),
             {},
             receive,
-            timeout=self._timeout and self._timeout * len(candidates),
+            timeout=self.timeout,
             on_arrival=lambda ok, value: self._settle(task, ok, value),
         )
         if task_id in self._host.frame.pending:
@@ -145,14 +145,16 @@ class Evaluator:
         if task.settled:
             return
         task.settled = True
-        if ok is None or value is None or (not ok and self.ignores_failures):
+        if ok is None or value is None:
+            return
+        outcomes, span = ([], value.span) if isinstance(value, Failure) else pickling.thaw(value)
+        if span and span[2] > self.stopped_at:
             return
         if not ok and len(task.candidates) > 1:
             self.returned.extend(task.candidates)
         elif isinstance(value, Failure):
             self.record([self._trial(task.candidates[0], None, value.summary, value.trace, value.span)])
         else:
-            outcomes, span = pickling.thaw(value)
             self.record([self._trial(c, x, error, None, span) for c, (x, error) in zip(task.candidates, outcomes)])
 
     def _trial(self, candidate: Candidate, value: Any, error: str | None, trace: str | None, span: Any) -> Finished:

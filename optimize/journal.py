@@ -14,17 +14,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .trial import Result, Trial
+from .trial import Result, Trial, values_of
 
 VERSION = 1
 _APPLICATION = int.from_bytes(b"bbsf")
 _SCHEMA = """
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE runs (started REAL NOT NULL, subworlds INTEGER NOT NULL, evaluations INTEGER, state TEXT NOT NULL);
+CREATE TABLE runs (
+    started REAL NOT NULL, subworlds INTEGER NOT NULL, evaluations INTEGER, state TEXT NOT NULL, told INTEGER NOT NULL
+);
 CREATE TABLE trials (
     number INTEGER PRIMARY KEY, point TEXT NOT NULL, params TEXT NOT NULL, value TEXT,
     error TEXT, traceback TEXT, subworld INTEGER, started REAL, ended REAL
 )"""
+_UPDATE_RUN = "UPDATE runs SET state = ?, told = ? WHERE rowid = (SELECT max(rowid) FROM runs)"
 RUNNING, FINISHED, STOPPED, GAVE_UP = "running", "finished", "stopped", "gave up"
 
 Entry = tuple[tuple[float, ...], Trial]  # a point in the unit cube, and its trial
@@ -39,6 +42,7 @@ class Run(NamedTuple):
     subworlds: int
     evaluations: int | None
     state: str
+    told: int = 0  # how many trials the callback has had
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,11 @@ def _contents(database: sqlite3.Connection, path: Path) -> Contents | None:
                 database.execute(f"SELECT * FROM {table} ORDER BY rowid").fetchall()
                 for table in ("settings", "runs", "trials")
             )
-        return Contents({k: json.loads(v) for k, v in settings}, [Run(*run) for run in runs], list(map(_entry, trials)))
+        return Contents(
+            {k: json.loads(v) for k, v in settings},
+            [Run(*run) for run in runs],
+            _of_full_length(list(map(_entry, trials))),
+        )
     except sqlite3.OperationalError as error:
         raise JournalError(f"cannot read the journal {path}: {error}") from None
     except (sqlite3.DatabaseError, json.JSONDecodeError, TypeError) as error:
@@ -90,6 +98,13 @@ def _entry(row: tuple[Any, ...]) -> Entry:
     return tuple(json.loads(point)), Trial(
         number, json.loads(params), tuple(value) if isinstance(value, list) else value, *rest
     )
+
+
+def _of_full_length(entries: list[Entry]) -> list[Entry]:
+    """A search stops when its objective returns too few values. Those trials do not count, and run again."""
+    lengths = [len(values_of(trial.value)) for _, trial in entries]
+    longest = max(lengths, default=1)
+    return [entry for entry, length in zip(entries, lengths) if length == longest or entry[1].value is None]
 
 
 def read(path: str | os.PathLike[str]) -> Contents:
@@ -166,6 +181,7 @@ class Journal:
         self.path, self._database = path, database
         self.entries: dict[int, Entry] = {}  # of earlier runs
         self.state = STOPPED  # what the run will have come to
+        self.told = 0
         self._lock = threading.Lock()
         self._synced = 0.0
 
@@ -190,9 +206,7 @@ class Journal:
                 yield journal
             finally:
                 with suppress(JournalError), journal._commit(sync=True) as database:
-                    database.execute(
-                        "UPDATE runs SET state = ? WHERE rowid = (SELECT max(rowid) FROM runs)", [journal.state]
-                    )
+                    database.execute(_UPDATE_RUN, [journal.state, journal.told])
 
     def _begin(self, settings: dict[str, Any], run: Run) -> None:
         old = _contents(self._database, self.path)
@@ -203,6 +217,7 @@ class Journal:
             )
         # A search that gave up had nothing but failures from a mistake, which the user has now had time to mend.
         retry = old is not None and old.runs[-1].state == GAVE_UP
+        self.told = old.runs[-1].told if old and not retry else 0
         with self._commit(sync=True) as database:
             if old is None:
                 for statement in (
@@ -216,7 +231,7 @@ class Journal:
                 )
             if retry:
                 database.execute("DELETE FROM trials WHERE value IS NULL")
-            database.execute("INSERT INTO runs VALUES (?, ?, ?, ?)", run)
+            database.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?)", run._replace(told=self.told))
         for point, trial in old.entries if old else ():
             if not (retry and trial.value is None):
                 self.entries[trial.number] = point, trial
@@ -254,4 +269,5 @@ class Journal:
             for point, t in entries
         ]
         with self._commit() as database:
-            database.executemany("INSERT INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            database.executemany("REPLACE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            database.execute(_UPDATE_RUN, [RUNNING, self.told])

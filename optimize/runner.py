@@ -22,9 +22,9 @@ from .evaluation import Evaluator, Finished
 from .progress import Progress
 from .study import Candidate, Study
 from .supervision import STRIKES, Notes
-from .trial import Result, Trial, cost_of
+from .trial import Result, Trial, cost_of, values_of
 
-_HOPELESS = 10  # if this many trials fail before one succeeds, the cause is a mistake, not the parameters
+_SIGNAL_SPREAD = 0.05  # seconds by which a signal may reach an objective's own processes before this one
 
 
 class SearchError(RuntimeError):
@@ -51,6 +51,7 @@ class Runner:
         self._waiting: deque[Candidate] = deque()
         self._suspects = len(self.world.hosts) * self.batch if self.notes and self.notes.death else 0
         self._replayed: set[int] = set()
+        self._called_back = self.journal.told if self.journal else 0
         self._unsaved: list[Trial] = []
         self._best: Trial | None = None
         self._done = self._failed = self._signal = 0
@@ -66,6 +67,8 @@ class Runner:
         trials = self.study.told + ([] if decided else self.study.untold())
         result = Result(sorted(trials, key=lambda trial: trial.number), self.study.maximize)
         self._show(last=True)
+        if self.notes and self._done > len(self._replayed):
+            self.notes.death = None
         if self.evaluator.problem:
             lines = [
                 json.dumps({"number": t.number, "params": t.params, "value": t.value}, default=repr)
@@ -136,6 +139,8 @@ class Runner:
         key = str(candidate.number)
         if self.notes.strikes.get(key, 0) >= STRIKES:
             error = f"it killed its process each time that it ran ({self.notes.death})"
+            if self.evaluator.timeout and self.notes.death == "exit status 1":
+                error += ", or passed its timeout and could not be stopped"
             report(f"trial {key} has failed: {error}")
             self.evaluator.record([(candidate, Trial(candidate.number, candidate.params, error=error))])
         else:
@@ -169,7 +174,7 @@ class Runner:
 
     def _check_shape(self, trial: Trial) -> None:
         if self._best:
-            counts = [len(t.value) if isinstance(t.value, tuple) else 1 for t in (self._best, trial)]
+            counts = [len(values_of(t.value)) for t in (self._best, trial)]
             if counts[0] != counts[1]:
                 raise SearchError(
                     f"the objective returned {counts[0]} values in trial {self._best.number}, "
@@ -179,7 +184,9 @@ class Runner:
 
     def _ends_search(self, trial: Trial) -> bool:
         told = self.study.told
-        if len(told) in (_HOPELESS, self.study.limit) and all(earlier.value is None for earlier in told):
+        if len(told) in (self.study.method.patience, self.study.limit) and all(
+            earlier.value is None for earlier in told
+        ):
             if self.journal:
                 self.journal.state = journals.GAVE_UP
             first = told[0]
@@ -188,7 +195,9 @@ class Runner:
                 f"{first.traceback or first.error}",
                 told,
             )
-        stop = self.callback is not None and trial.number not in self._replayed and bool(self.callback(trial))
+        stop = self.callback is not None and len(told) > self._called_back and bool(self.callback(trial))
+        if self.journal and not stop:  # a callback that has stopped the search gets to do so again
+            self.journal.told = max(self.journal.told, len(told))
         if self.target is None or trial.value is None:
             return stop
         if isinstance(trial.value, tuple):
@@ -215,7 +224,7 @@ class Runner:
 
         def stop(number: int, _: Any) -> None:
             self._signal = self._signal or number
-            self.evaluator.ignores_failures = True
+            self.evaluator.stopped_at = min(self.evaluator.stopped_at, time.time() - _SIGNAL_SPREAD)
             self.evaluator.deadline = -math.inf
             self.world.stop_tasks(f"the search was stopped by {signal.Signals(number).name}")
 

@@ -23,7 +23,7 @@ from .progress import Progress
 from .runner import Runner
 from .space import Dimension, Params, Space
 from .study import DEFAULT_WINDOW, Study
-from .supervision import Notes
+from .supervision import Notes, note_normal_exit
 from .trial import Result, Trial
 
 Path = str | os.PathLike[str]
@@ -71,7 +71,11 @@ def _searcher(maximize: bool) -> Callable[..., Result]:
         )
         study.limit = limit
         settings["window"] = "any" if not strategy.learns else study.window if study.ordered else None
-        if study.window < hosts * size:
+        if study.window < size:
+            report(
+                f"window={study.window} limits each batch to that many; pass window={2 * hosts * size} for batch={size}"
+            )
+        elif study.window < hosts * size:
             report(
                 f"window={study.window} keeps at most {max(study.window // size, 1)} of the {hosts} hosts busy; "
                 f"pass window={2 * hosts * size}, which changes the history, or window=None"
@@ -142,11 +146,10 @@ def _supervised(journal: Path | None) -> Iterator[Notes | None]:
     if notes.journal != path and notes.death is None:
         notes.journal, notes.strikes = path, {}
     notes.searching = True
+    note_normal_exit()
     notes.save()
     try:
         yield notes if notes.journal == path else None  # else this is an earlier search of the script, replayed
-        if notes.journal == path:
-            notes.death = None
     finally:
         notes.searching = False
         notes.save()

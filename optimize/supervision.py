@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
 import json
 import os
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from functools import cache
 from pathlib import Path
 
 VARIABLE = "BBSFARM_NOTES"
@@ -16,6 +18,7 @@ STRIKES = 2  # a candidate is blamed when its process has died this often with n
 class Notes:
     journal: str | None = None  # of the latest search
     searching: bool = False  # still true after the job has ended: a process died
+    exited: bool = False  # the master came to its end, whatever its status
     death: str | None = None  # how the last job died, if it did so in this search
     strikes: dict[str, int] = field(default_factory=dict)  # by trial number
 
@@ -31,3 +34,15 @@ class Notes:
         with suppress(OSError):  # the search matters more than its notes
             Path(target + ".new").write_text(json.dumps(asdict(self)))
             os.replace(target + ".new", target)
+
+
+@cache
+def note_normal_exit() -> None:
+    """MPICH's launcher gives `sys.exit(9)` and SIGKILL the same status."""
+
+    def note() -> None:
+        if notes := Notes.load():
+            notes.exited = True
+            notes.save()
+
+    atexit.register(note)

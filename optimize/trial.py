@@ -28,6 +28,10 @@ class Trial:
     ended: float | None = field(default=None, compare=False, repr=False)
 
 
+def values_of(value: Any) -> tuple[Any, ...]:
+    return value if isinstance(value, tuple) else (value,)
+
+
 def cost_of(trial: Trial, maximize: bool) -> Any:
     """The value turned so that less is better; None for a failed trial."""
     if trial.value is None or not maximize:

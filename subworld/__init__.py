@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, Any
 from .group import CollectiveError
 from .model.builtin import Exp2Syn, ExpSyn, HalfGap, IClamp, IntFire1, Izhi2007b, NetStim, SpikeDetector, hh, pas
 from .model.cell import Cell, Section
-from .model.mechanism import ModelError
+from .model.mechanism import Channel, ModelError, PointProcess, State
 from .placement import balance
 from .recording import Recording
 from .results import Spikes, Trace
 
 if TYPE_CHECKING:
+    from .ensemble import Ensemble
     from .network import Network
 
 __all__ = [
     "Cell",
+    "Channel",
     "CollectiveError",
+    "Ensemble",
     "Exp2Syn",
     "ExpSyn",
     "HalfGap",
@@ -28,17 +31,22 @@ __all__ = [
     "ModelError",
     "NetStim",
     "Network",
+    "PointProcess",
     "Recording",
     "Section",
     "SpikeDetector",
     "Spikes",
+    "State",
     "Trace",
     "balance",
     "hh",
     "pas",
 ]
 
-_NEED_NUMBA = {"Network": ".network"}  # imported on first use, so that `import bbs` stays light
+_NEED_NUMBA = {
+    "Ensemble": ".ensemble",
+    "Network": ".network",
+}  # imported on first use, so that `import bbs` stays light
 
 
 def __getattr__(name: str) -> Any:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernel.driver import SPIKE
+from .kernel.state import SPIKE
 from .population import Integers, Population
 from .wiring import Wiring
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 from . import group as groups
 from .arguments import alike, as_gids, as_numbers, as_waveform, spread
 from .blueprint import Blueprint, Play, Tap
-from .kernel.driver import SPIKE
+from .kernel.state import SPIKE
 from .model.builtin import SpikeTimes
 from .model.cell import GEOMETRY, Cell, check_geometry
 from .model.mechanism import ArtificialCell, ModelError
 from .placement import load_balance
-from .population import Integers
+from .population import Integers, distinct
 from .recording import Recording
 from .results import Spikes, Trace
 from .simulation import Array, Simulation, Snapshot
@@ -30,8 +31,10 @@ class Network:
     Every rank makes the same calls with the same arrays, and keeps its own share.
     """
 
-    def __init__(self, *, dt: float = 0.025, celsius: float = 6.3, rate_tables: bool = False, seed: int = 0) -> None:
-        self.dt, self.celsius, self.seed = dt, celsius, seed
+    def __init__(
+        self, *, dt: float = 0.025, celsius: float = 6.3, rate_tables: bool = False, seed: int = 0, threads: int = 1
+    ) -> None:
+        self.dt, self.celsius, self.seed, self.threads = dt, celsius, seed, threads
         self._group = groups.current()
         self._blueprint = Blueprint(bool(rate_tables))
         self._population = self._blueprint.population
@@ -41,6 +44,7 @@ class Network:
         self._probes: dict[tuple[int, str], Tap] = {}
         self._simulation: Simulation | None = None
         self._settings: Any = None  # those with which the simulation was last configured
+        self._saved_to: dict[Path, bool] = {}  # since recording last started afresh: whether each has data
         self._spikes: list[NDArray[Any]] = []
         self._samples: list[tuple[Array, Array]] = []
 
@@ -169,7 +173,7 @@ class Network:
         if self._only is None:
             if self.size == 1:
                 raise unowned(gids[~here][0])
-            self._blueprint.elsewhere.append(np.unique(gids[~here]))
+            self._blueprint.elsewhere.append(distinct(gids[~here]))
         return numbers[here], here
 
     # Variables
@@ -220,10 +224,13 @@ class Network:
             self._simulation, self._settings = Simulation(self._blueprint, self._group), None
         simulation = self._configured(self._simulation)
         simulation.start(v)
-        self._spikes, self._samples = [], [(np.zeros(1), simulation.sample()[None])]
+        self._record_afresh(simulation)
+
+    def _record_afresh(self, simulation: Simulation) -> None:
+        self._spikes, self._samples, self._saved_to = [], [(np.full(1, self.t), simulation.sample()[None])], {}
 
     def _configured(self, simulation: Simulation) -> Simulation:
-        if self._settings != (settings := (self.dt, self.celsius, self.seed)):
+        if self._settings != (settings := (self.dt, self.celsius, self.seed, self.threads)):
             simulation.configure(*settings)
             self._settings = settings
         simulation.is_prepared = False
@@ -247,16 +254,19 @@ class Network:
         if steps < 0:
             raise ModelError(f"the network is at t = {self.t:g}, past {until:g}; initialize() starts it again")
         piece = max(steps if save is None else round(min(every, until) / self.dt), 1)
-        if save is not None and self.t == 0 and self.rank == 0:
-            Recording().save(save)  # a path that cannot be written fails now, not after the run
+        if save is not None and Path(save).absolute() not in self._saved_to:
+            if self.rank == 0:
+                Recording().save(save)  # a path that cannot be written fails now, not after the run
+            self._saved_to[Path(save).absolute()] = False
         for done in range(0, max(steps, 1), piece):
-            is_first = self.t == 0
             for chunk in simulation.run(min(piece, steps - done)):
                 if self._probes:
                     self._samples.append(chunk)
             self._spikes.append(simulation.new_spikes())
-            if save is not None and (recording := self.gather(clear=True)):
-                recording.save(save, append=not is_first)
+            if save is not None:
+                if recording := self.gather(clear=True):
+                    recording.save(save, append=self._saved_to[Path(save).absolute()])
+                self._saved_to[Path(save).absolute()] = True
 
     def save_state(self) -> Snapshot:
         """This rank's states, time and pending events."""
@@ -266,7 +276,7 @@ class Network:
         """Goes back to a saved state, with the present parameters. Recording starts afresh from there."""
         simulation = self._started()
         simulation.restore(state)
-        self._spikes, self._samples = [], [(np.full(1, self.t), simulation.sample()[None])]
+        self._record_afresh(simulation)
 
     def _own_spikes(self) -> NDArray[Any]:
         return np.concatenate([np.zeros(0, SPIKE), *self._spikes])
@@ -286,10 +296,18 @@ class Network:
 
     def trace(self, gid: int, path: str) -> Trace:
         """A recorded variable, from whichever rank has it."""
-        for trace in self._group.allgather(self._own_traces().get((gid, path)), "Network.trace"):
-            if trace:
-                return trace
-        raise ModelError(f"{path!r} of gid {gid} was not recorded; call record() before run()")
+        return self.traces([gid], path)[0]
+
+    def traces(self, gids: ArrayLike, path: str) -> list[Trace]:
+        wanted, own = as_gids(gids).tolist(), self._own_traces()
+        found = {gid: own[gid, path] for gid in wanted if (gid, path) in own}
+        for part in self._group.allgather(found, "Network.traces") if self.size > 1 else ():
+            found |= part
+        for gid in (gid for gid in wanted if gid not in found):
+            raise ModelError(
+                f"{path!r} of gid {gid} was not recorded; call record() before run(), and load what was saved"
+            )
+        return [found[gid] for gid in wanted]
 
     def gather(self, root: int = 0, clear: bool = False) -> Recording | None:
         """All spikes and traces on the rank `root`, and None elsewhere. With `clear` they are then forgotten."""

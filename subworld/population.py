@@ -8,12 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernel.driver import NO_GID
 from .kernel.layout import Layout, layout_of
 from .kernel.routine import LANES
+from .kernel.state import NO_GID
 from .model.mechanism import ModelError
 
 Integers = NDArray[np.int64]
+_PIECE = 1 << 20  # long arrays are handled piece by piece, to keep the temporary ones small
+
+
+def distinct(gids: Integers) -> Integers:
+    if len(gids) <= _PIECE:
+        return np.unique(gids)
+    return np.unique(np.concatenate([np.unique(gids[k : k + _PIECE]) for k in range(0, len(gids), _PIECE)]))
 
 
 class CellGroup:
@@ -32,9 +39,13 @@ class CellGroup:
             grown = _aligned((max(tiles, 2 * len(self.memory)), *self.memory.shape[1:]))
             grown[: len(self.memory)] = self.memory
             self.memory = grown
-        # Lanes past the last cell get its values too, so that they compute something harmless.
         self.memory[first // LANES, :, first % LANES :] = values[:, None]
         self.memory[first // LANES + 1 : tiles] = values[:, None]
+
+    def pad(self) -> None:
+        """The lanes past the last cell take its values, so that they compute something harmless."""
+        tile, lane = divmod(self.count - 1, LANES)
+        self.memory[tile, :, lane + 1 :] = self.memory[tile, :, lane, None]
 
     def row(self, path: str) -> int:
         rows = self.layout.rows(path)
@@ -95,15 +106,19 @@ class Population:
             self._added = [np.concatenate(self._added, axis=1)]
         return self._added[0]
 
-    def numbers(self, gids: Integers) -> Integers:
+    def numbers(self, gids: Integers) -> NDArray[Any]:
         """Each gid's cell, or -1 where it is not on this rank."""
         if self._sorted is None:
             order = np.argsort(self.table[0])
             self._sorted = np.append(self.table[0, order], NO_GID), np.append(order, -1)
         known, numbers = self._sorted
-        position = known[:-1].searchsorted(gids)
-        position[known[position] != gids] = -1
-        return numbers[position]
+        found = np.empty(len(gids), np.int32)
+        for start in range(0, len(gids), _PIECE):
+            part = gids[start : start + _PIECE]
+            position = known[:-1].searchsorted(part)
+            position[known[position] != part] = -1
+            found[start : start + _PIECE] = numbers[position]
+        return found
 
     def by_group(self, numbers: Integers) -> Iterator[tuple[CellGroup, Any, Integers]]:
         """For each group among these cells: which of them it holds, and their slots."""

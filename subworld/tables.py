@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .blueprint import Blueprint, Tap
-from .kernel import driver
 from .kernel.routine import LANES
+from .kernel.state import BLOCK, CELL, NO_GID, PORT, TAP, Tables
+from .kernel.stepping import THREADS, new_crew
 from .model.mechanism import ModelError
 from .timers import timers
 
@@ -22,20 +23,22 @@ class Tabulation:
     def __init__(self, blueprint: Blueprint) -> None:
         self._population, wiring = blueprint.population, blueprint.wiring
         self._kept: list[Any] = []
-        self.work = 1  # rows that one step touches
+        self._costs: list[int] = []  # for each block, the rows that one step touches
         self.gids_in_blocks = np.zeros(self._population.table.shape[1], np.int64)
         self._cells, self._blocks = self._place(blueprint)
         links = wiring.connections
+        self.work = 1 + sum(self._costs) + len(self._cells) // 4 + len(links.target) // 40  # at usual rates of firing
         self._cells["has_input"][links.target] = 1
-        self.tables = driver.Tables(
-            self._cells, self._blocks, np.array(list(wiring.ports), driver.PORT),
-            np.zeros(0, driver.TAP), np.zeros(0, driver.TAP), np.zeros(0, np.int64),
-            *wiring.by_source(), links.target, links.port, links.weight, links.delay, np.zeros(3), timers.kernel,
+        self.tables = Tables(
+            self._cells, self._blocks, np.array(list(wiring.ports), PORT),
+            np.zeros(0, TAP), np.zeros(0, TAP), np.zeros(0, np.int64),
+            *wiring.by_source(), links.target, links.port, links.weight, links.delay,
+            np.zeros(3), new_crew([len(self._blocks)]), timers.kernel,
         )  # fmt: skip
 
     def _place(self, blueprint: Blueprint) -> tuple[NDArray[Any], NDArray[Any]]:
         gids = self._population.table[0]
-        cells = np.zeros(len(gids), driver.CELL)
+        cells = np.zeros(len(gids), CELL)
         cells["gid"] = gids
         blocks: list[tuple[int, ...]] = []
         placed = 0
@@ -50,7 +53,7 @@ class Tabulation:
             else:
                 cells["block"][which] = len(blocks) + slots // (size * LANES)
             outputs = 0 if layout.artificial else len(layout.outputs)
-            output_gids = np.full((group.count, outputs), driver.NO_GID)
+            output_gids = np.full((group.count, outputs), NO_GID)
             output_gids[:, :1] = gids[which][:, None]
             for cell_slots, output, extra in group.extra_outputs:
                 output_gids[cell_slots, output] = extra
@@ -61,6 +64,7 @@ class Tabulation:
             rows_at, gids_at = output_rows.ctypes.data, output_gids.ctypes.data
             for tile in range(0, tiles, size):
                 first = tile * LANES
+                self._costs.append(0 if layout.artificial else min(size, tiles - tile) * layout.hot_rows)
                 blocks.append(
                     (
                         *(memory + tile * stride, min(size, tiles - tile), stride // 8),
@@ -70,8 +74,14 @@ class Tabulation:
                     )
                 )
             placed += group.count
-            self.work += tiles * layout.hot_rows
-        return cells, np.array(blocks, driver.BLOCK)
+        return cells, np.array(blocks, BLOCK)
+
+    def share_out(self, threads: int) -> None:
+        """Gives each thread a range of blocks, of about equal cost."""
+        if (threads := max(min(threads, sum(map(bool, self._costs))), 1)) != self.tables.crew[THREADS]:
+            totals = np.cumsum(self._costs)
+            ends = totals.searchsorted(totals[-1] * np.arange(1, threads) / threads, "right").tolist()
+            self.tables = self.tables._replace(crew=new_crew([*ends, len(totals)]))
 
     def addresses(self, taps: list[Tap], written: bool) -> NDArray[np.int64]:
         """Also tells each block to keep these variables fresh, or to follow their changes."""
@@ -94,7 +104,7 @@ class Tabulation:
             )
 
     def _sorted(self, taps: list[Tap], kind: str) -> NDArray[Any]:
-        table = np.zeros(len(taps), driver.TAP)
+        table = np.zeros(len(taps), TAP)
         table["address"], table["column"] = self.addresses(taps, kind == "input"), np.arange(len(taps))
         owners = self._cells["block"][[tap.number for tap in taps]]
         order = np.argsort(owners, kind="stable")

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .kernel.events import order_by_source
 from .model.mechanism import ModelError
-from .population import CellGroup, Integers, Population
+from .population import CellGroup, Integers, Population, distinct
 
 
 class Connections(NamedTuple):
@@ -29,6 +30,7 @@ class Census(NamedTuple):
     replays: bool  # whether saved spikes stand in for sources that do not exist
     transfer_keys: list[Any]
     work: int
+    has_prompted: bool  # whether some artificial cell has input
 
 
 class Wiring:
@@ -42,14 +44,18 @@ class Wiring:
         return self.ports.setdefault(port, len(self.ports))
 
     def add(self, sources: Integers, numbers: Integers, synapse: str | None, weight: Any, delay: Any) -> None:
-        ports = np.empty(len(numbers), np.int32)
-        for group, which, _ in self._population.by_group(numbers):
-            ports[which] = self.port(self._synapse(group, synapse, numbers[which][0]))
-        self.add_ports(sources, numbers, ports, weight, delay)
+        # Each cell's port is looked up once, however many connections end on it.
+        cells = distinct(numbers)
+        port_of = np.zeros(self._population.count, np.int32)
+        for group, which, _ in self._population.by_group(cells):
+            port_of[cells[which]] = self.port(self._synapse(group, synapse, cells[which][0]))
+        self.add_ports(sources, numbers, port_of[numbers], weight, delay)
 
     def add_ports(self, sources: Integers, numbers: Integers, ports: Any, weight: Any, delay: Any) -> None:
         self._parts.append(
-            Connections(sources, numbers.astype(np.int32), ports.astype(np.int32, copy=False), weight, delay)
+            Connections(
+                sources, numbers.astype(np.int32, copy=False), ports.astype(np.int32, copy=False), weight, delay
+            )
         )
         self.count += len(numbers)
 
@@ -73,12 +79,8 @@ class Wiring:
     def by_source(self) -> tuple[Integers, Integers, NDArray[np.int32]]:
         """The distinct sources, where each one's connections start in the order, and the order."""
         source = self.connections.source
-        order = np.argsort(source, kind="stable").astype(np.int32)
-        ordered = source[order]
-        is_start = np.ones(len(order) + 1, bool)
-        np.not_equal(ordered[1:], ordered[:-1], out=is_start[1:-1])
-        starts = np.flatnonzero(is_start)
-        return ordered[starts[:-1]], starts, order
+        sources = distinct(source)
+        return sources, *order_by_source(source, sources)
 
 
 def describe(gid: int) -> str:

@@ -31,7 +31,7 @@ def test_run_singles_out_the_candidate_that_kills_its_process(launcher, bbsfarm,
             if once or params["x"] == {trials[21].params["x"]}:
                 {death}
             return bowl(params)
-        minimize(deadly, PLANE, method="random", evaluations=40, journal=sys.argv[2])
+        for count in (4, 40): minimize(deadly, PLANE, method="random", evaluations=count, journal=sys.argv[2])
     """)
     outcome = bbsfarm("run", "-n", ranks, script, "--journal", "run.db")
     kept = committed(tmp_path / "run.db")
@@ -44,6 +44,7 @@ def test_run_singles_out_the_candidate_that_kills_its_process(launcher, bbsfarm,
     ("ending", "launches", "message"),
     [
         ("minimize(bowl, PLANE, journal='run.db', callback=lambda trial: 1 / 0)", 1, "ZeroDivisionError"),
+        ("minimize(bowl, PLANE, evaluations=3, journal='run.db'); sys.exit(9)", 1, ""),
         ("sys.exit('no data')", 1, "no data"),
         ("minimize(lambda params: os.abort(), PLANE)", 1, "Only a search with a journal"),
         ("minimize(bowl, PLANE, evaluations=3, journal='run.db'); os.abort()", 4, "no progress"),

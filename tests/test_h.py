@@ -184,3 +184,18 @@ def test_10000_tasks_that_build_run_and_drop_a_network_leave_memory_flat(job):
     early, late, sections = job(0, source, limit=200).shown
     assert late < early + 5
     assert sections == 0
+
+
+def test_one_rank_alone_may_send_an_event(job):
+    source = """
+        from ballstick import *
+        cells = make_cells(2)
+        def kick():
+            if pc.id():
+                cells[1].inputs.append(h.NetCon(None, cells[1].synapse, 0, 0, 0.01))
+                cells[1].inputs[-1].event(3)
+                h.fcurrent()
+        handler = h.FInitializeHandler(kick)
+        show(run(cells, 10)) if pc.id() else run(cells, 10)
+    """
+    assert job(2, source).value == [[pytest.approx(2.05), 0], [pytest.approx(5.05), 1]]

@@ -185,3 +185,37 @@ def test_a_journal_of_format_1_opens_and_resumes(journal):
     old = committed(journal)
     assert len(old) == 30
     assert history(minimize(flaky, SPACE, evaluations=40, seed=1, journal=journal).trials[:30]) == history(old)
+
+
+def test_a_callback_that_stopped_the_search_stops_it_again(journal):
+    def run():
+        return minimize(bowl, PLANE, journal=journal, callback=lambda trial: trial.value < 0.01).trials
+
+    assert run() == run() == committed(journal)
+
+
+def test_trials_with_too_few_values_run_again_once_the_objective_is_mended(journal):
+    def pair(params):
+        return params["x"], params["y"]
+
+    with pytest.raises(SearchError, match="values in trial"):
+        minimize(lambda params: 1e9 if params["x"] > 0.5 else pair(params), PLANE, method="nsga2", journal=journal)
+    assert read_journal(journal).front
+    options = {"method": "nsga2", "evaluations": 60}
+    assert minimize(pair, PLANE, journal=journal, **options) == minimize(pair, PLANE, **options)
+
+
+def test_an_objective_that_swallows_the_stop_leaves_no_false_result(launcher, journal):
+    source = """
+        from objectives import *
+        from optimize import minimize
+        def swallows(params):
+            try: show(1); time.sleep(600)
+            except BaseException: return 1e9
+        minimize(swallows, PLANE, journal="run.db")
+    """
+    running = launcher.start(0, source)
+    running.wait_for(lambda: running.outcome().shown)
+    running.process.terminate()
+    running.finish(143)
+    assert committed(journal) == []

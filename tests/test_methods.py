@@ -108,3 +108,8 @@ def test_grids_and_sobol_cover_the_space():
     finite = {"n": Integer(0, 10), "kind": Choice(list("abc"))}
     assert sorted(points(finite, method="grid")) == list(product(range(11), "abc"))
     assert len({(x // 0.5, y // 0.5) for x, y in points(PLANE, method="sobol", evaluations=16)}) == 16
+
+
+def test_a_grid_gets_past_a_bound_at_which_the_objective_fails():
+    result = search(lambda params: params["y"] / (params["x"] + 1), PLANE, method=Grid(12))
+    assert sum(trial.error is None for trial in result.trials) == 11 * 12

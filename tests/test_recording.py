@@ -43,6 +43,8 @@ def test_saving_and_loading_is_exact_and_files_of_version_1_open(tmp_path, suffi
 def test_saving_at_intervals_keeps_nothing_in_memory(tmp_path, suffix):
     whole, net = recorded_ring(), recorded_ring()
     whole.run(60)
+    SAMPLE.save(tmp_path / f"run{suffix}")
+    net.run(5)
     for until in (25, 60):
         net.run(until, save=tmp_path / f"run{suffix}", every=7)
     assert_same(Recording.load(tmp_path / f"run{suffix}"), whole.gather())

@@ -26,6 +26,7 @@ class _Settings:
 
     timeout = 20.0
     compression = 0
+    threads = 1
     histogram: Any = None
 
 
@@ -149,6 +150,13 @@ class ParallelNetwork(Base):
             for most, exchanges in (runtime.running().statistics.busiest - before).items():
                 counts[most : most + 1] += exchanges
             fill(_Settings.histogram, counts)
+
+    def nthread(self, count: int | None = None, parallel: Any = True) -> int:
+        """Spreads this rank's cells over threads. The results are the same, so `parallel` 0 simply runs one."""
+        if count is not None:
+            _Settings.threads = whole_number(count, "the number of threads", 1)
+            runtime.threads = _Settings.threads if parallel else 1
+        return _Settings.threads
 
     def timeout(self, seconds: float | None = None) -> float:
         """Ends the job if a spike exchange in `psolve` waits this long; 0 for never. Returns the old limit."""

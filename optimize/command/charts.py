@@ -16,7 +16,7 @@ class Axis:
         self, title: str, values: Iterable[float], log: bool | None = False, labels: Sequence[str] = ()
     ) -> None:
         """With `log` None, the scale is logarithmic if the values are positive and span decades."""
-        finite = [value for value in values if math.isfinite(value)] or [0.0]
+        finite = [min(max(value, -1e300), 1e300) for value in values if math.isfinite(value)] or [0.0]
         positive = [value for value in finite if value > 0]
         wide = min(finite) >= 0 and bool(positive) and max(positive) > 300 * min(positive)
         self.title, self._labels, self._log = title, labels, wide if log is None else log

@@ -9,12 +9,9 @@ import math
 from typing import Any
 
 from ..journal import Contents
+from ..trial import values_of
 
 VERSION = 1
-
-
-def values_of(value: Any) -> tuple[Any, ...]:
-    return value if isinstance(value, tuple) else (value,)
 
 
 def _cell(value: Any) -> Any:

@@ -11,9 +11,8 @@ from typing import Any
 
 from ..journal import Contents
 from ..progress import format_value
-from ..trial import Result, Trial
+from ..trial import Result, Trial, values_of
 from .charts import Axis, Chart
-from .export import values_of
 from .status import format_params, summary
 
 _STYLE = """

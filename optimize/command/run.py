@@ -66,18 +66,18 @@ def supervise(ranks: int, mpiexec: str | None, script: str, args: list[str]) -> 
         path = os.path.join(folder, "notes.json")
         job, notes, reached, fruitless = _Job(command, path), Notes(), None, 0
         while True:
-            notes.searching = False
+            notes.searching = notes.exited = False
             notes.save(path)
             status = job.run()
             notes = Notes.load(path) or notes
             if job.signal:
                 return 128 + job.signal
             exit_status = status if status >= 0 else 128 - status
-            if not (notes.searching or _fatal_signal(status)):
+            if not (notes.searching or (_fatal_signal(status) and not notes.exited)):
                 return exit_status
             notes.death = _fatal_signal(status) or f"exit status {status}"
             if notes.journal is None:
-                report(f"the job ended with {notes.death}. Only a search with a journal can be restarted")
+                report(f"the job ended with status {exit_status}. Only a search with a journal can be restarted")
                 return exit_status or 1
             before, reached = reached, _progress(notes)
             fruitless = fruitless + 1 if reached == before else 0

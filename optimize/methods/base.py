@@ -21,6 +21,7 @@ class Method:
     """
 
     several_objectives = False  # whether a cost may be a tuple
+    patience = 10  # if this many trials fail before one succeeds, the cause is a mistake, not the parameters
     learns = True  # if not, the window cannot change the history, and by default it grows with the hosts
     # The search sets these before `start`. Where the user has left the window open, it is None, and `start` may
     # choose one; else it becomes 24.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -50,6 +51,8 @@ class Grid(Sweep):
             self.points = whole_number(self.points, "points", 2)
 
     def start(self, space: Mapping[str, Dimension], rng: np.random.Generator) -> None:
+        # The first parameter stays at its bound for this long, and an objective may well fail there.
+        self.patience += math.prod(len(self._axis(d, self.points or 2)) for d in list(space.values())[1:])
         self._points = self._walk(list(space.values()))
 
     def ask(self, rng: np.random.Generator) -> Sequence[float] | None:

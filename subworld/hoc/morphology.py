@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .base import register
+from .base import register, unsupported
 from .sections import Section, Segment
 
 
@@ -20,9 +20,9 @@ def roots() -> list[Section]:
 
 
 def define_shape() -> None:
-    """Gives straight 3-D points to the sections that have none. Trees lie along x, 100 µm apart in z."""
-    for number, root in enumerate(roots()):
-        tree = root.subtree()
+    """Gives straight 3-D points to the sections that have none. Trees lie along x, and apart in z."""
+    for number, root in enumerate(allsec()):
+        tree = [] if root.parentseg() else root.subtree()
         if not all(section.n3d() for section in tree):
             for section in tree:
                 _lay_out(section, number)
@@ -49,6 +49,8 @@ def _lay_out(section: Section, tree_number: int) -> None:
 
 def distance(a: Segment, b: Segment) -> float:
     """The path length in µm between two nodes."""
+    if not isinstance(a, Segment):
+        unsupported("h.distance with a stored origin; give two segments")
 
     def way_up(segment: Segment) -> dict[Section, tuple[float, float]]:
         """For each section towards the root: where the way enters it, and how long it is by then."""
@@ -88,6 +90,9 @@ class SectionList(list[Section]):
 
     def append(self, sec: Section) -> None:
         super().append(sec)
+
+    def remove(self, sec: Section) -> None:
+        super().remove(sec)
 
     def wholetree(self, sec: Section) -> None:
         self.extend(sec.wholetree())

@@ -21,6 +21,7 @@ from .sections import Section
 from .vector import TimePointer, Vector
 
 _STANDARD_FILES = {"stdrun.hoc", "stdlib.hoc", "nrngui.hoc", "stdgui.hoc", "noload.hoc"}
+_SECTION_CALLS = {"pt3dadd", "pt3dclear", "pt3dchange", "n3d", "x3d", "y3d", "z3d", "diam3d", "arc3d"}
 _CONSTANTS = {
     **{"PI": math.pi, "E": math.e, "DEG": 180 / math.pi, "FARADAY": 96485.33212331001, "R": 8.31446261815324},
     **{
@@ -71,15 +72,19 @@ class SaveState(Strict):
     _saved: Any = None
 
     def save(self) -> None:
-        self._saved = runtime.resume().save()
+        self._saved = runtime.resume_here().save()
 
     def restore(self, keep_queue: Any = False) -> None:
         if self._saved is None:
             raise ModelError("nothing has been saved")
-        runtime.resume().restore(self._saved, events=not keep_queue)
+        runtime.resume_here().restore(self._saved, with_events=not keep_queue)
 
 
 class List(list[Any]):
+    def __init__(self, template: str | None = None) -> None:
+        if template is not None:
+            unsupported("h.List with the name of a template")
+
     def count(self) -> int:  # type: ignore[override]
         return len(self)
 
@@ -131,6 +136,8 @@ class Namespace(Strict):
     def __getattr__(self, name: str) -> Any:
         if name in _CONSTANTS:
             return _CONSTANTS[name]
+        if name in _SECTION_CALLS:
+            return lambda *args, sec: getattr(sec, name)(*args)
         if kind := MECHANISMS.get(name):
             return ChannelName(kind) if issubclass(kind, Channel) else partial(make_point, kind)
         if name.startswith("__"):
@@ -163,6 +170,9 @@ class Namespace(Strict):
         if value:
             unsupported(f"secondorder = {value}")
 
+    def area(self, x: float, sec: Any) -> float:
+        return sec(x).area()
+
     def load_file(self, name: str) -> int:
         if name not in _STANDARD_FILES:
             unsupported(f"the hoc file {name!r}")
@@ -172,7 +182,7 @@ class Namespace(Strict):
         return self.cvode.active(flag)
 
     def fcurrent(self) -> int:
-        runtime.resume().run_phase("observe")
+        runtime.resume_here().run_phase("observe")
         return 1
 
     def fadvance(self) -> int:

@@ -34,11 +34,12 @@ def _source_of(source: Any) -> Point | None:
 def record_spikes(source: Point, times: Any, ids: Any = None, number: float = 0) -> None:
     """As in NEURON, a source has one recording, which outlives the NetCon but not the vectors."""
     if callable(times):
-        source._recorder = (lambda: times), None, number
+        source._on_spike = times
     elif times is not None and not all(hasattr(vector, "_extend") for vector in (times, times if ids is None else ids)):
         raise TypeError("spikes are recorded into h.Vector objects, or by a function")
     else:
         source._recorder = None if times is None else (ref(times), None if ids is None else ref(ids), number)
+        source._on_spike = None if times is None else source._on_spike
     register.changed.add("taps")
 
 

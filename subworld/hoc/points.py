@@ -24,6 +24,7 @@ class Point(Holder):
     _gid: int | None = None
     _is_output = False
     _recorder: tuple[Any, Any, float] | None = None  # references to the times and the ids, and this source's id
+    _on_spike: Any = None
     _key = 0  # its gid in the built network: negative unless it is an output
 
     def __init__(self, kind: type[Mechanism], *where: Any, sec: Section | None = None) -> None:

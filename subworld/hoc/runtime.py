@@ -21,20 +21,27 @@ if TYPE_CHECKING:
     from ..simulation import Simulation
     from .build import Build
 
+_ROUNDING = 1e-8  # ms by which the summed clock may fall short of a callback's time
+
 
 class Runtime:
     def __init__(self) -> None:
         self.dt, self.celsius, self.rate_tables, self.stoprun = 0.025, 6.3, True, 0
+        self.threads = 1
         self.spanned: Callable[[], Group] = groups.current  # the ranks of a parallel network; the board sets it
         self.simulation: Simulation | None = None
         self.build: Build | None = None
         self._settings: Any = None
         self._callbacks: list[tuple[float, int, Callable[[], Any]]] = []
         self._recorders: list[Any] = []
-        self._single_steps = False
+        self._single_steps = self._has_plays = False
+        self._held: list[tuple[float, Any]] = []  # events for NetCons that the network does not have yet
+        self._spike_time: float | None = None  # while a spike's callback runs
 
     @property
     def t(self) -> float:
+        if self._spike_time is not None:
+            return self._spike_time
         return self.simulation.t if self.simulation else 0.0
 
     def running(self) -> Simulation:
@@ -53,16 +60,22 @@ class Runtime:
         old, changed = self.simulation, register.changed
         if not (old and self.build and old.group is group and self.build.rate_tables == self.rate_tables):
             changed.add("structure")
-        settings = self.dt, self.celsius, Indices.random123, gids.max_step or math.inf
+        settings = self.dt, self.celsius, Indices.random123, self.threads, gids.max_step or math.inf
         reconfigure = settings != self._settings or not changed.isdisjoint({"structure", "delays"})
         if "structure" in changed:
             self._rebuild(group, keep_state)
         simulation, build = self.simulation, self.build
         assert simulation is not None and build is not None
-        if "taps" in changed or not keep_state:
-            self._recorders = taps.attach_vectors(build.blueprint)
+        if retap := "taps" in changed or not keep_state:
+            self._recorders = taps.attach_recorders(build.blueprint)
             self._single_steps = taps.has_spike_callbacks(build.senders)
+            self._has_plays = any(vector._playing for vector in register.vectors.values())
+        if retap or self._has_plays:
+            build.blueprint.plays = taps.plays()
             simulation.attach()
+        if keep_state and self._held:
+            simulation.schedule(self._as_events(self._held))
+        self._held = []
         if not keep_state:
             build.blueprint.replayed = self._patterns()
         if any(group.exchange("the start of a run", b"!" if reconfigure else b"")):
@@ -104,19 +117,19 @@ class Runtime:
         order = simulation.tables.order
         return [
             (t, (build.netcons[order[k]] if k >= 0 else build.artificial[~k])())
-            for t, k in simulation.events().tolist()
+            for t, k in simulation.pending().tolist()
         ]
 
     def _as_events(self, pending: list[tuple[float, Any]]) -> Any:
-        from ..kernel.driver import SPIKE
+        from ..kernel.state import SPIKE
 
         assert self.simulation is not None
-        position = np.argsort(self.simulation.tables.order)
+        position = self.simulation.event_codes
         places = [(t, thing._place) for t, thing in pending if thing is not None and thing._place]
         return np.array([(t, position[place[1]] if len(place) == 2 else ~place[2]) for t, place in places], SPIKE)
 
     def _patterns(self) -> Any:
-        from ..kernel.driver import SPIKE
+        from ..kernel.state import SPIKE
 
         rows = [
             (time, getattr(gids.get(int(gid)), "_key", int(gid)))
@@ -127,14 +140,16 @@ class Runtime:
         return np.array(rows, SPIKE) if register.patterns else None
 
     def send_event(self, netcon: Any, time: float) -> None:
-        if netcon._place is None and netcon.syn() is not None:
-            self.resume()
-        if netcon._place is None or not time >= self.t:
+        simulation = self.running()
+        if netcon.syn() is None or not time >= simulation.t - 1.01 * self.dt:
             raise ValueError(f"an event needs a NetCon with a target, and a time from t = {self.t:g} on, not {time}")
-        self.running().schedule(self._as_events([(time, netcon)]))
+        if netcon.active() and netcon._place:
+            simulation.schedule(self._as_events([(time, netcon)]))
+        elif netcon.active():
+            self._held.append((time, netcon))
 
     def call_at(self, time: float, callback: Callable[[], Any]) -> None:
-        heapq.heappush(self._callbacks, (time, register.next_serial(), callback))
+        heapq.heappush(self._callbacks, (time - _ROUNDING, register.next_serial(), callback))
 
     def _run_handlers(self, stage: int) -> None:
         for handler in list(register.handlers.values()):
@@ -149,10 +164,12 @@ class Runtime:
         self._callbacks = []
         clear_spike_vectors(build.senders)
         simulation.rewind(v)
-        for stage, step in enumerate((simulation.initialize_states, simulation.deliver_first_events)):
-            self._run_handlers(stage)
-            simulation.is_prepared &= not register.changed
-            step()
+        self._run_handlers(0)
+        simulation = self.resume()  # a handler may have changed anything
+        simulation.apply_plays()
+        simulation.initialize_states()
+        self._run_handlers(1)
+        self.resume().deliver_first_events()
         self._after_piece()
         self.restart_recording()
         self._run_handlers(2)
@@ -169,12 +186,26 @@ class Runtime:
         self.running()
         return self._refresh(self._group(), keep_state=True)[0]
 
+    def resume_here(self) -> Simulation:
+        """For calls that one rank may make alone. Changes that need all ranks wait for the next run."""
+        if self.running().group.size == 1:
+            return self.resume()
+        self.running().is_prepared = False
+        return self.running()
+
+    def _call_for_spike(self, time: float, callback: Callable[[], Any]) -> None:
+        self._spike_time = time
+        try:
+            callback()
+        finally:
+            self._spike_time = None
+
     def _after_piece(self) -> None:
         from .taps import hand_out_spikes
 
         assert self.build is not None
         if len(spikes := self.running().new_spikes()):
-            hand_out_spikes(spikes, self.build.senders)
+            hand_out_spikes(spikes, self.build.senders, self._call_for_spike)
         while self._callbacks and self._callbacks[0][0] <= self.t:
             heapq.heappop(self._callbacks)[2]()
 

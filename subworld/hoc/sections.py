@@ -40,7 +40,7 @@ class Section(Holder, Strict):
         self._outline = Outline()
 
     def __repr__(self) -> str:
-        return self._name if self.cell() is None else f"{self.cell()!r}.{self._name}"
+        return self._name if self.cell() is None else f"{self.cell()}.{self._name}"
 
     name = __repr__
 
@@ -216,7 +216,7 @@ class Section(Holder, Strict):
 
     def children(self) -> list[Section]:
         """In NEURON's order: the furthest from this section's attached end first, and then the latest."""
-        return sorted(list(self._children.values())[::-1], key=lambda c: -abs(c._parent_x - self._end))
+        return sorted(self._children.values(), key=lambda child: abs(child._parent_x - self._end))[::-1]
 
     def subtree(self) -> list[Section]:
         tree, unvisited = [], [self]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 from weakref import ref
@@ -54,20 +55,26 @@ class Recorder:
         vector._extend(due if self._column is None else values[(times + dt / 2).searchsorted(due)])
 
 
-def attach_vectors(blueprint: Blueprint) -> list[Recorder]:
-    blueprint.probes, blueprint.plays, recorders = [], [], []
+def attach_recorders(blueprint: Blueprint) -> list[Recorder]:
+    blueprint.probes, recorders = [], []
     for vector in list(register.vectors.values()):
-        if (link := vector._link) is None:
-            continue
-        if not isinstance(link.pointer, Pointer):
+        if (link := vector._recording) and not isinstance(link.pointer, Pointer):
             recorders.append(Recorder(vector, link, None))
-        elif (tap := tap_of(link.pointer)) and not link.plays:
+        elif link and (tap := tap_of(link.pointer)):
             recorders.append(Recorder(vector, link, len(blueprint.probes)))
             blueprint.probes.append(tap)
-        elif tap and len(vector):
-            times = float(link.when) * np.arange(len(vector)) if isinstance(link.when, Real) else link.when
-            blueprint.plays.append(Play(tap, *as_waveform(times, vector), link.interpolate))
     return recorders
+
+
+def plays() -> list[Play]:
+    """With the values that the vectors hold now."""
+    found = []
+    for vector in filter(len, list(register.vectors.values())):
+        for link in vector._playing:
+            if tap := tap_of(link.pointer):
+                times = float(link.when) * np.arange(len(vector)) if isinstance(link.when, Real) else link.when
+                found.append(Play(tap, *as_waveform(times, vector), link.interpolate))
+    return found
 
 
 def clear_spike_vectors(senders: dict[int, Any]) -> None:
@@ -78,17 +85,16 @@ def clear_spike_vectors(senders: dict[int, Any]) -> None:
 
 
 def has_spike_callbacks(senders: dict[int, Any]) -> bool:
-    recorders = (getattr(reference(), "_recorder", None) for reference in senders.values())
-    return any(recorder and callable(recorder[0]()) for recorder in recorders)
+    return any(getattr(reference(), "_on_spike", None) for reference in senders.values())
 
 
-def hand_out_spikes(spikes: Any, senders: dict[int, Any]) -> None:
+def hand_out_spikes(spikes: Any, senders: dict[int, Any], call_at: Callable[[float, Any], None]) -> None:
     collected: dict[Vector, list[float]] = {}
     for time, gid in sorted(spikes.tolist(), key=lambda spike: (spike[0], abs(spike[1]))):
-        if recorder := getattr(senders[gid](), "_recorder", None):
+        if callback := getattr(sender := senders[gid](), "_on_spike", None):
+            call_at(time, callback)
+        if recorder := getattr(sender, "_recorder", None):
             times, ids = recorder[0](), recorder[1] and recorder[1]()
-            if callable(times):
-                times()
             for vector, value in ((times, time), (ids, recorder[2])):
                 if isinstance(vector, Vector):
                     collected.setdefault(vector, []).append(value)

@@ -37,7 +37,6 @@ class Link(NamedTuple):
 
     pointer: Pointer | TimePointer
     when: Any
-    plays: bool = False
     interpolate: bool = False
 
 
@@ -61,7 +60,8 @@ def _reducing(function: Callable[..., Any], result: type = float) -> Callable[..
 
 
 class Vector(NDArrayOperatorsMixin, Strict):
-    _link: Link | None = None
+    _recording: Link | None = None
+    _playing: tuple[Link, ...] = ()
 
     def __init__(self, source: Any = 0, value: float = 0.0) -> None:
         self._data = np.full(int(source), float(value)) if isinstance(source, Real) else _floats(source)  # type: ignore[call-overload]
@@ -168,7 +168,8 @@ class Vector(NDArrayOperatorsMixin, Strict):
     def copy(self, source: Any, *bounds: int) -> Vector:
         if len(bounds) not in (0, 2):
             unsupported("Vector.copy with a destination index or strides")
-        return self.from_python(Vector(source)._part(*bounds))
+        part = Vector(source)._part(*bounds)
+        return self.from_python(np.append(part, self.as_numpy()[len(part) :]) if bounds else part)
 
     def ind(self, indices: Any) -> Vector:
         return Vector(self.as_numpy()[np.asarray(indices).astype(int)])
@@ -176,8 +177,8 @@ class Vector(NDArrayOperatorsMixin, Strict):
     def index(self, source: Any, indices: Any) -> Vector:
         return self.from_python(Vector(source).ind(indices))
 
-    def sortindex(self) -> Vector:
-        return Vector(np.argsort(self.as_numpy(), kind="stable"))
+    def sortindex(self, into: Vector | None = None) -> Vector:
+        return (Vector() if into is None else into).from_python(np.argsort(self.as_numpy(), kind="stable"))
 
     sort, reverse = _in_place(np.sort), _in_place(np.flip)
 
@@ -237,10 +238,11 @@ class Vector(NDArrayOperatorsMixin, Strict):
         """`([source,] test, value)`, or a range such as `("[)", low, high)`."""
         source, (test, *limits) = (self, args) if isinstance(args[0], str) else (args[0], args[1:])
         values = np.array(source)
+        near = [np.where(np.abs(values - limit) <= 1e-11, limit, values) for limit in limits]
         if test in _TESTS:
-            return values, _TESTS[test](values, *limits)
+            return values, _TESTS[test](near[0], *limits)
         above, below = _TESTS[{"[": ">=", "(": ">"}[test[0]]], _TESTS[{"]": "<=", ")": "<"}[test[1]]]
-        return values, above(values, limits[0]) & below(values, limits[1])
+        return values, above(near[0], limits[0]) & below(near[1], limits[1])
 
     def where(self, *args: Any) -> Vector:
         values, chosen = self._selected(args)
@@ -258,29 +260,32 @@ class Vector(NDArrayOperatorsMixin, Strict):
 
     # Recording and playing
 
-    def _attach(self, link: Link | None) -> Vector:
-        if link and not isinstance(link.pointer, Pointer if link.plays else Pointer | TimePointer):
+    def _linked(self, link: Link, pointers: Any) -> Link:
+        if not isinstance(link.pointer, pointers):
             unsupported(f"recording or playing {link.pointer!r}, or anything but a pointer such as soma(0.5)._ref_v")
-        if link and isinstance(link.when, Real) and not float(link.when) > 0:
+        if isinstance(link.when, Real) and not float(link.when) > 0:
             raise ValueError(f"the interval must be above zero, not {link.when}")
-        self._link, register.vectors[id(self)] = link, self
+        register.vectors[id(self)] = self
         register.changed.add("taps")
-        return self
+        return link
 
     def record(self, *args: Any, sec: Any = None) -> Vector:
         """`record([point,] pointer[, interval or times])`."""
         pointer, when, *_ = *_from_pointer(args), None
-        return self._attach(Link(pointer, when))
+        self._recording = self._linked(Link(pointer, when), Pointer | TimePointer)
+        return self
 
     def play(self, *args: Any, sec: Any = None) -> Vector:
-        """`play([point,] pointer, interval or times[, interpolate])`."""
+        """`play([point,] pointer, interval or times[, interpolate])`. One vector can drive several variables."""
         pointer, when, interpolate, *_ = *_from_pointer(args), None, None
         if when is None or not isinstance(interpolate, Real | None):
             unsupported("Vector.play without times, or with a vector of discontinuities")
-        return self._attach(Link(pointer, when, True, bool(interpolate)))
+        self._playing += (self._linked(Link(pointer, when, bool(interpolate)), Pointer),)
+        return self
 
     def play_remove(self) -> None:
-        self._attach(None)
+        self._recording, self._playing = None, ()
+        register.changed.add("taps")
 
 
 def _from_pointer(args: tuple[Any, ...]) -> tuple[Any, ...]:

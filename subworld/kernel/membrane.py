@@ -2,10 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
-from ..model.expression import Expr, Value, is_fixed, is_number, linear_form, log, rewrite, slope, variable, walk, where
+from ..model.expression import (
+    Expr,
+    Value,
+    exp,
+    is_fixed,
+    is_number,
+    linear_form,
+    log,
+    rewrite,
+    slope,
+    variable,
+    walk,
+    where,
+)
 from ..model.mechanism import ION_CHARGES, ION_CURRENTS, Channel, Mechanism
 from ..model.tracing import CELSIUS, Assignments, V, equations_of
 from .routine import LANES, Routine
@@ -59,7 +73,7 @@ class MechanismCode:
         self.initial_one = Routine(initial, lanes=1)
         self.before_step = self._routine(equations.before_step)
         self.current = self._routine(matrix)
-        self.advance = self._routine(equations.advance)
+        self.advance = self._routine(_share_exponentials(equations.advance))
         self.observe = Routine(observed) if observed else None
         self.on_event, self.on_wake = (
             None if stores is None else Routine(self._hoist(stores), lanes=1)
@@ -88,6 +102,36 @@ class MechanismCode:
             return variable(name, fixed=True)
 
         return {name: rewrite(value, hoist) for name, value in stores.items()}
+
+
+def _share_exponentials(stores: Assignments) -> Assignments:
+    """Rates tend to be exp(a * v + b) with related slopes. Where a = k * a0, a power of exp(a0 * v) will do."""
+    lines = {}
+    for node in walk(stores.values()):
+        form = node.op == "exp" and linear_form(node.args[0], V)
+        if (
+            form
+            and isinstance(form[0], float)
+            and isinstance(form[1], float)
+            and 0 < abs(form[0]) < 1
+            and abs(form[1]) < 50
+        ):
+            lines[node.serial] = form
+    slopes = sorted((a for a, _ in lines.values()), key=abs)
+
+    def base_of(a: float) -> float:
+        return next(base for base in slopes if 0 < a / base < 16.5 and abs(a / base - round(a / base)) < 1e-14)
+
+    def share(node: Expr) -> Value | None:
+        if node.serial not in lines:
+            return None
+        a, b = lines[node.serial]
+        base = base_of(a)
+        if sum(base_of(other) == base for other in slopes) == 1:
+            return node
+        return math.exp(b) * exp(base * V) ** round(a / base)
+
+    return {name: rewrite(value, share) for name, value in stores.items()}
 
 
 code_of: Callable[..., MechanismCode] = lru_cache(maxsize=256)(MechanismCode)

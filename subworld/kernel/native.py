@@ -70,3 +70,19 @@ def _now(typing_context: Any) -> Any:
 
 
 now: Any = _now
+
+
+def _atomic(operation: str) -> Any:
+    """Changes the word at an address, and returns what it held."""
+
+    def typed(typing_context: Any, address: Any, value: Any) -> Any:
+        def emit(_: Any, code: Any, signature: Any, args: Any) -> Any:
+            return code.atomic_rmw(operation, code.inttoptr(args[0], ir.IntType(64).as_pointer()), args[1], "seq_cst")
+
+        return types.int64(types.int64, types.int64), emit
+
+    return intrinsic(typed)
+
+
+atomic_add, atomic_set = _atomic("add"), _atomic("xchg")
+yield_core = types.ExternalFunction("sched_yield", types.int32())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from difflib import get_close_matches
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 from weakref import WeakValueDictionary
@@ -18,6 +19,7 @@ ION_DEFAULTS = {
 ION_CHARGES = {"na": 1, "k": 1, "ca": 2}
 ION_CURRENTS = frozenset(f"i{ion}" for ion in ION_CHARGES)
 CONCENTRATIONS = frozenset(ion + side for ion in ION_CHARGES for side in "io")
+_METHODS = ("initial", "kinetics", "current", "on_event", "on_wake", "fires", "reset", "before_step")
 _RESERVED = frozenset({"v", "t", "dt", "celsius", "diam", "area", "at", "values", "parameters", "states"})
 MECHANISMS: WeakValueDictionary[str, type[Mechanism]] = WeakValueDictionary()  # the latest of each name, for `h`
 
@@ -62,6 +64,9 @@ class Mechanism:
         states = {name: value for name, value in declared.items() if isinstance(value, State)}
         for name in _RESERVED.union(ION_CURRENTS).intersection([*parameters, *states]):
             raise ModelError(f"{cls.__name__} cannot declare {name!r}: the simulator provides that name")
+        for name in (name for name, value in declared.items() if callable(value) and name not in _METHODS):
+            for meant in get_close_matches(name, _METHODS, 1, 0.88):
+                raise ModelError(f"{cls.__name__}.{name} would never be called; is it meant to be {meant}?")
         MECHANISMS[cls.__name__] = cls
         cls.parameters, cls.states = cls.parameters | parameters, cls.states | states
 

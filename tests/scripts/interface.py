@@ -163,7 +163,8 @@ def changes_between_and_during_runs():
     cells, links, *_kept = ring()
     results = []
     for change in ("pass", "links[1].weight[0] = 0", "links[1].weight[0] = 0.1; h.celsius = 10", "links[2].active(0)",
-                   "links[2].active(1); cells[1].dend.nseg = 5; cells[2].soma.L = 20; links[0].threshold = -20"):  # fmt: skip
+                   "links[2].active(1); cells[1].dend.nseg = 5",
+                   "cells[2].soma.L = 20; links[0].threshold = -20"):  # fmt: skip
         exec(change)
         h.tstop = 40
         h.run()
@@ -209,6 +210,28 @@ def callbacks():
     return [log, len(handlers), h.t, list(clock), links[0].syn() == cells[1].syn]
 
 
+def played_vectors_and_relays():
+    cells, links, *_kept = ring()
+    clamps, wave, ticks = [h.IClamp(cell.soma(0.5)) for cell in cells[2:4]], h.Vector(40), []
+    for clamp in clamps:
+        clamp.dur = 1e9
+        wave.play(clamp._ref_amp, 1)
+    relay, off = h.NetCon(None, cells[4].syn, 0, 0, 0.05), h.NetCon(None, cells[1].syn, 0, 0, 0.05)
+    links[0].record(lambda: relay.event(h.t + 1))
+    off.active(False)
+
+    def tick():
+        ticks.append(h.t)
+        h.cvode.event(h.t + 0.1, tick)
+
+    _handler = h.FInitializeHandler(lambda: [h.cvode.event(0.1, tick), off.event(1)])
+    h.finitialize(-65)
+    h.continuerun(10.5)
+    wave.fill(0.3, 15, 20)
+    h.continuerun(30)
+    return [ticks, activity(cells), [cell.soma.z3d(0) for cell in cells]]
+
+
 def gids_and_patterns():
     cells, *_kept = ring()
     pc.set_gid2node(7, 0)
@@ -240,4 +263,9 @@ def triggered_stimulus():
 
 
 parts = [constants, streams, vectors, sections, changes_between_and_during_runs, saved_state, callbacks]
-print("@" + json.dumps({part.__name__: part() for part in [*parts, gids_and_patterns, triggered_stimulus]}))
+print(
+    "@"
+    + json.dumps(
+        {part.__name__: part() for part in [*parts, played_vectors_and_relays, gids_and_patterns, triggered_stimulus]}
+    )
+)
