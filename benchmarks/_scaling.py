@@ -54,6 +54,7 @@ def ring_of(count, inputs=1):
         rng, size = np.random.default_rng(1), count * inputs
         sources, delays = rng.integers(count, size=size), rng.uniform(1, 5, size)
         net.connect(sources, gids.repeat(inputs), "syn", weight=rng.uniform(0, 1e-5, size), delay=delays)
+        del sources, delays
     net.add_spike_source(count, [0])
     net.connect(count, 0, "syn", weight=0.01, delay=0)
     net.initialize()

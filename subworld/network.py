@@ -22,7 +22,7 @@ from .population import Integers, distinct
 from .recording import Recording
 from .results import Spikes, Trace
 from .simulation import Array, Simulation, Snapshot
-from .wiring import unowned
+from .wiring import narrow, unowned
 
 
 class Network:
@@ -118,7 +118,8 @@ class Network:
         )
         numbers, here = self._locate(target)
         first, self._simulation = self._blueprint.wiring.count, None
-        self._blueprint.wiring.add(source[here], numbers, synapse, weights[here], delays[here])
+        source = narrow(source[here])
+        self._blueprint.wiring.add(source, numbers, synapse, weights[here], delays[here])
         self._projections.append((first, here))
         return len(self._projections) - 1
 

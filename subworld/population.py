@@ -17,10 +17,17 @@ Integers = NDArray[np.int64]
 _PIECE = 1 << 20  # long arrays are handled piece by piece, to keep the temporary ones small
 
 
-def distinct(gids: Integers) -> Integers:
+def distinct(gids: NDArray[Any]) -> NDArray[Any]:
     if len(gids) <= _PIECE:
         return np.unique(gids)
     return np.unique(np.concatenate([np.unique(gids[k : k + _PIECE]) for k in range(0, len(gids), _PIECE)]))
+
+
+def look_up(table: NDArray[Any], indices: NDArray[Any]) -> NDArray[Any]:
+    result = np.empty(len(indices), table.dtype)
+    for start in range(0, len(indices), _PIECE):
+        result[start : start + _PIECE] = table[indices[start : start + _PIECE]]
+    return result
 
 
 class CellGroup:

@@ -12,6 +12,7 @@ from .kernel.routine import LANES
 from .kernel.state import BLOCK, CELL, NO_GID, PORT, TAP, Tables
 from .kernel.stepping import THREADS, new_crew
 from .model.mechanism import ModelError
+from .population import distinct
 from .timers import timers
 
 _BLOCK_ROWS = 384  # a block's working rows fill three quarters of a 32 kB first-level cache
@@ -28,7 +29,7 @@ class Tabulation:
         self._cells, self._blocks = self._place(blueprint)
         links = wiring.connections
         self.work = 1 + sum(self._costs) + len(self._cells) // 4 + len(links.target) // 40  # at usual rates of firing
-        self._cells["has_input"][links.target] = 1
+        self._cells["has_input"][distinct(links.target)] = 1
         self.tables = Tables(
             self._cells, self._blocks, np.array(list(wiring.ports), PORT),
             np.zeros(0, TAP), np.zeros(0, TAP), np.zeros(0, np.int64),

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from .kernel.events import order_by_source
 from .model.mechanism import ModelError
-from .population import CellGroup, Integers, Population, distinct
+from .population import CellGroup, Integers, Population, distinct, look_up
 
 
 class Connections(NamedTuple):
-    source: Integers  # a gid
+    source: NDArray[Any]  # a gid, in 32 bits if all fit
     target: NDArray[np.int32]  # a cell's number
     port: NDArray[np.int32]
     weight: NDArray[np.float64]
@@ -33,10 +33,18 @@ class Census(NamedTuple):
     has_prompted: bool  # whether some artificial cell has input
 
 
+def narrow(gids: NDArray[Any]) -> NDArray[Any]:
+    return gids.astype(np.int32) if gids.max(initial=0) < 2**31 else gids
+
+
+def _joined(pieces: tuple[NDArray[Any], ...]) -> Any:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
 class Wiring:
     def __init__(self, population: Population) -> None:
         self._population = population
-        self._parts = [Connections(*(np.zeros(0, kind) for kind in ("i8", "i4", "i4", "f8", "f8")))]  # type: ignore[call-overload]
+        self._parts = [Connections(*(np.zeros(0, kind) for kind in ("i4", "i4", "i4", "f8", "f8")))]  # type: ignore[call-overload]
         self.ports: dict[tuple[int, int], int] = {}
         self.count = 0
 
@@ -49,7 +57,7 @@ class Wiring:
         port_of = np.zeros(self._population.count, np.int32)
         for group, which, _ in self._population.by_group(cells):
             port_of[cells[which]] = self.port(self._synapse(group, synapse, cells[which][0]))
-        self.add_ports(sources, numbers, port_of[numbers], weight, delay)
+        self.add_ports(sources, numbers, look_up(port_of, numbers), weight, delay)
 
     def add_ports(self, sources: Integers, numbers: Integers, ports: Any, weight: Any, delay: Any) -> None:
         self._parts.append(
@@ -73,14 +81,17 @@ class Wiring:
     def connections(self) -> Connections:
         if len(self._parts) > 1:
             parts = [part for part in self._parts if len(part.source)] or self._parts[:1]
-            self._parts = parts if len(parts) == 1 else [Connections(*map(np.concatenate, zip(*parts)))]
+            columns, self._parts = list(zip(*parts)), []
+            del parts  # each column's pieces are then freed as soon as it is joined
+            self._parts = [Connections(*(_joined(columns.pop(0)) for _ in Connections._fields))]
         return self._parts[0]
 
     def by_source(self) -> tuple[Integers, Integers, NDArray[np.int32]]:
         """The distinct sources, where each one's connections start in the order, and the order."""
         source = self.connections.source
-        sources = distinct(source)
-        return sources, *order_by_source(source, sources)
+        sources = distinct(source).astype(np.int64)
+        starts, order = order_by_source(source, sources)
+        return sources, starts, order
 
 
 def describe(gid: int) -> str:

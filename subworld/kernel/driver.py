@@ -90,6 +90,7 @@ def load() -> None:
         advance_alone(state, 1, chunk)
         state_of_dismissed = new_state(empty_tables()._replace(crew=np.ones(2, np.int64)))
         assist(state_of_dismissed, chunk, 1)
-        shortest_delays(*order_by_source(np.zeros(0, np.int64), np.zeros(0, np.int64)), np.zeros(0))
+        for width in (np.int32, np.int64):
+            shortest_delays(*order_by_source(np.zeros(0, width), np.zeros(0, np.int64)), np.zeros(0))
         copy_values(np.zeros(0, np.int64))
         read_values(np.zeros(0, TAP))
