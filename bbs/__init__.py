@@ -5,5 +5,6 @@ from subworld import CollectiveError
 from .context import ParallelContext
 from .failure import DeadlockError
 from .hoc import h
+from .world import mpi_library
 
-__all__ = ["CollectiveError", "DeadlockError", "ParallelContext", "h"]
+__all__ = ["CollectiveError", "DeadlockError", "ParallelContext", "h", "mpi_library"]

@@ -10,7 +10,7 @@ import time
 from typing import Any
 
 from subworld import group as groups
-from subworld import mpi
+from subworld import launcher, mpi
 from subworld.group import CollectiveError, Group
 from subworld.hoc.runtime import runtime
 
@@ -235,3 +235,9 @@ def the_world(comm: Any = None) -> World:
     elif comm is not None and comm != _world.everyone.comm:
         raise ValueError("all contexts of a process share one world; give the communicator to the first one")
     return _world
+
+
+def mpi_library() -> str | None:
+    """The file of the MPI library in use, for a simulator that must load the same one. Known on Linux."""
+    file = mpi.library() and launcher.library_file()
+    return str(file) if file else None

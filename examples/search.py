@@ -60,7 +60,9 @@ def main():
     pc.runworker()  # only the master goes on
     try:
         target = read_spikes(args.target)
-        if not np.isin(target.gids, GIDS).all() or not 0 <= target.times[0] <= target.times[-1] <= DURATION:
+        if not (
+            len(target.times) and max(target.gids) in GIDS and 0 <= target.times[0] <= target.times[-1] <= DURATION
+        ):
             raise ValueError(f"{args.target} must hold spikes of gids 0 to 19 between 0 and {DURATION} ms")
         options = {"evaluations": args.evaluations, "seed": args.seed, "journal": args.journal}
         best = minimize(partial(error, target), SPACE, pc=pc, method="genetic", **options).best

@@ -10,7 +10,7 @@ from pathlib import Path
 from subworld.launcher import NoLauncher
 
 from .. import journal
-from . import export, report, run, status
+from . import check, export, report, run, status
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -23,6 +23,7 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("script")
     command.add_argument("args", nargs=argparse.REMAINDER)
 
+    commands.add_parser("check", help="show the MPI set-up and try a round trip, alone or under mpiexec")
     commands.add_parser("status", help="say how far a search has come").add_argument("journal")
 
     command = commands.add_parser("export", help="write the trials as CSV or JSON")
@@ -45,6 +46,8 @@ def _write(text: str, output: str | Path, source: str) -> None:
 def _execute(args: argparse.Namespace) -> int:
     if args.command == "run":
         return run.supervise(args.ranks, args.mpiexec, args.script, args.args)
+    if args.command == "check":
+        return check.check()
     contents = journal.read(args.journal)
     if args.command == "status":
         for name, value in status.summary(contents, journal.is_in_use(args.journal)).items():

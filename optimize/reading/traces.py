@@ -1,0 +1,161 @@
+"""Voltage recordings."""
+
+from __future__ import annotations
+
+import math
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from subworld import Trace
+from subworld.checks import whole_number
+
+from . import binary
+from .headers import TIME_UNITS, VOLTAGE_UNITS, Column, columns_of, scale_of, unit_in_headings
+from .table import ReadError, Table, read_table
+
+Array = NDArray[np.float64]
+
+
+def read_trace(
+    path: str | PathLike[str],
+    *,
+    dt: float | None = None,
+    time_unit: str | None = None,
+    unit: str | None = None,
+    sweep: int | None = None,
+    column: int | str | None = None,
+    decimal: str | None = None,
+) -> Trace:
+    """A text, ABF or NWB file, in ms and mV. With several sweeps and no `sweep`, `values` has a row for each.
+
+    The other arguments settle what the file leaves open; see docs/recordings.md.
+    """
+    file = Path(path)
+    if dt is not None and not 0 < dt < math.inf:
+        raise ValueError(f"dt is the step in ms, above zero, not {dt!r}")
+    if reader := binary.trace_reader(file):
+        if (dt, time_unit, unit, decimal) != (None,) * 4:
+            raise ReadError(f"{file} states its own times and units, so it takes only sweep and column")
+        sweeps = reader(file, column)
+    else:
+        sweeps = _sweeps_of(read_table(file, decimal), dt, time_unit, unit, column)
+    if sweep is not None:
+        if whole_number(sweep, "sweep") >= len(sweeps):
+            raise ReadError(f"{file} has the sweeps 0 to {len(sweeps) - 1}, not {sweep}")
+        return sweeps[int(sweep)]
+    if not all(np.array_equal(other.times, sweeps[0].times) for other in sweeps):
+        raise ReadError(f"{file} has {len(sweeps)} sweeps with different times; pick one with sweep=")
+    return sweeps[0] if len(sweeps) == 1 else Trace(sweeps[0].times, np.array([each.values for each in sweeps]))
+
+
+def _sweeps_of(table: Table, dt: float | None, time_unit: str | None, unit: str | None, column: Any) -> list[Trace]:
+    if table.width > 100 and table.width > 10 * len(table.rows):  # each sweep is a row
+        table = Table(table.path, table.columns.tolist(), table.lines[:1] * table.width, [])
+    if len(table.rows) < 2:
+        table.fail("it holds no trace: that takes two or more rows of numbers")
+    columns = columns_of(table)
+    free = [k for k in range(table.width) if not np.isnan(table.columns[k]).all()]
+    if len(free) > 1 and (columns[free[0]].role == "index" or _is_unnamed_index(table, columns, free, dt)):
+        del free[0]
+    clock = _time_column(table, columns, free, dt, time_unit)
+    voltages = _voltage_columns(table, columns, [k for k in free if k != clock], clock, column)
+    labels = [table.complete(k) for k in free if columns[k].role == "sweep" and k not in voltages]
+    if clock is None:
+        starts = np.flatnonzero(np.diff(labels[0])) + 1 if labels else np.zeros(0, int)
+        times: list[Any] = [np.arange(len(part)) * (dt or 0.0) for part in np.split(table.columns[0], starts)]
+    else:
+        whole = table.complete(clock)
+        starts = _sweep_starts(table, whole)
+        times = np.split(whole * _time_scale(table, whole, time_unit, columns[clock].unit), starts)
+    sweeps: list[Any] = []
+    for k in voltages:
+        values = table.complete(k) * _voltage_scale(table, k, unit, columns[k].unit)
+        if len(voltages) > 1 and columns[k].role is None and not -130 < np.median(values) < -10:
+            table.fail(f"column {k + 1} does not look like a voltage; pick the one that is with column=")
+        sweeps += [Trace(*pair) for pair in zip(times, np.split(values, starts))]
+    return sweeps
+
+
+def _rises(values: Array) -> bool:
+    return bool(np.mean(np.diff(values) > 0) > 0.9) if len(values) > 20 else bool((np.diff(values) > 0).all())
+
+
+def _is_unnamed_index(table: Table, columns: list[Column], free: list[int], dt: float | None) -> bool:
+    rest_has_time = dt is not None or (
+        len(free) > 2 and (columns[free[1]].role == "time" or _rises(table.columns[free[1]]))
+    )
+    return columns[free[0]].role is None and table.is_counter(free[0]) and rest_has_time
+
+
+def _time_column(
+    table: Table, columns: list[Column], free: list[int], dt: float | None, unit: str | None
+) -> int | None:
+    named = [k for k in free if columns[k].role == "time"]
+    first = free[0]
+    unnamed = len(free) > 1 and columns[first].role is None and _rises(table.columns[first])
+    if dt is not None:
+        if named or unnamed:
+            table.fail("it has a time column, so leave dt out")
+        return None
+    if not named and not unnamed:
+        if len(free) > 1 and columns[first].role is None and table.columns[first][0] >= 0:
+            _sweep_starts(table, table.complete(first))
+        table.fail("it has no column of rising times; pass dt, the step in ms")
+    if not named and table.is_counter(first) and unit is None:
+        table.fail('the first column counts up by 1. If it is an index pass dt; if it is time, time_unit="ms"')
+    return named[0] if named else first
+
+
+def _voltage_columns(table: Table, columns: list[Column], free: list[int], clock: int | None, column: Any) -> list[int]:
+    if column is not None:
+        names = [each.name.lower() for each in columns]
+        chosen = names.index(column.lower()) if isinstance(column, str) and column.lower() in names else column
+        if chosen not in free:
+            table.fail(f"column={column!r} is not one of {[columns[k].name or k for k in free]}; numbers count from 0")
+        return [chosen]
+    for k in list(free):
+        if clock is not None and np.array_equal(table.columns[k], table.columns[clock]):
+            free.remove(k)
+        elif columns[k].role == "time":
+            table.fail("it has time columns that differ; save each sweep to its own file")
+    chosen = [k for k in free if columns[k].role == "voltage"] or [k for k in free if columns[k].role is None]
+    if not chosen:
+        table.fail("it has no column of voltages; name one with column=")
+    return chosen
+
+
+def _sweep_starts(table: Table, times: Array) -> NDArray[np.int64]:
+    """Sweeps that follow one another each begin at the first time again."""
+    starts = np.flatnonzero(np.diff(times) < 0) + 1
+    for row in starts[times[starts] != times[0]][:1]:
+        table.fail(f"the time goes back, from {times[row - 1]:g} to {times[row]:g}", row)
+    return starts
+
+
+def _time_scale(table: Table, times: Array, given: str | None, stated: str | None) -> float:
+    if given is not None:
+        return scale_of(given, TIME_UNITS, "time_unit")
+    stated = stated or unit_in_headings(table, TIME_UNITS)
+    scale = scale_of(stated, TIME_UNITS, f"{table.path}: time_unit is not given, and the header's") if stated else 1.0
+    step = np.median(np.abs(np.diff(times))) * scale
+    if not (5e-4 < step < 1e3 if stated else 2e-3 < step < 10) or (stated and scale == 1e3 and step >= 10):
+        table.fail(f'a step of {step:g} ms is implausible; pass time_unit="s", "ms" or "us"')
+    return scale
+
+
+def _voltage_scale(table: Table, column: int, given: str | None, stated: str | None) -> float:
+    stated = given or stated or unit_in_headings(table, VOLTAGE_UNITS)
+    scale = (
+        scale_of(stated, VOLTAGE_UNITS, "unit" if given else f"{table.path}: unit is not given, and the header's")
+        if stated
+        else 1.0
+    )
+    row = int(np.abs(table.columns[column]).argmax())
+    largest = table.columns[column][row] * scale
+    if abs(largest) > 1000 or (abs(largest) < 1 and not given):
+        table.fail(f'the largest value, {largest:g} mV, is implausible; pass unit="V", "mV" or "uV"', row)
+    return scale
