@@ -20,6 +20,8 @@ class Spikes(NamedTuple):
         when, who = np.asarray(times, float), np.asarray(gids).astype(np.int64)
         if when.ndim != 1 or when.shape != who.shape:
             raise ValueError(f"spikes need as many gids as times, not {who.shape} and {when.shape}")
+        if not np.isfinite(when).all():
+            raise ValueError(f"a spike's time cannot be {when[~np.isfinite(when)][0]}")
         order = np.lexsort((who, when))
         return cls(when[order], who[order])
 

@@ -113,7 +113,7 @@ class Launcher:
             running.kill()
 
     def script(self, source, prelude=PRELUDE):
-        path = self.folder / f"script{len(self._started)}.py"
+        path = self.folder / f"script{len(list(self.folder.glob('script*.py')))}.py"
         path.write_text(prelude + textwrap.dedent(source))
         return path
 

@@ -12,7 +12,8 @@ import numpy as np
 from subworld import Spikes, Trace
 from subworld.checks import extra
 
-from .headers import VOLTAGE_UNITS, scale_of
+from .headers import scale_of
+from .names import VOLTAGE_UNITS
 from .table import ReadError
 
 

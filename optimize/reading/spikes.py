@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from subworld import Spikes
 
 from . import binary
-from .headers import TIME_UNITS, Column, columns_of, scale_of, unit_in_headings
+from .headers import columns_of, scale_of, unit_in_headings
+from .names import TIME_UNITS, Column
 from .table import Table, read_table
 
 Array = NDArray[np.float64]

@@ -11,14 +11,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .names import column_named, is_unit
+
 SIZE_LIMIT = 64 * 2**20
 
-_COMMENT = re.compile(r"""["']?\s*(#|%|//)""")
+_REMARK = re.compile(r"#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!)")  # not a spreadsheet's error
+_COMMENT = re.compile(rf"""["']?\s*({_REMARK.pattern}|%|//)""")
 _FILLER = " \t,;|\"'"
 _NUMERIC_WORD = re.compile(r"[-+.]*\d[\d.,']*(e[-+]?\d+)?|[-+]?(nan|inf|n/?a|null)", re.I)
 _MISSING = {"", "nan", "na", "n/a", "null"}
@@ -98,6 +101,8 @@ def _delimiter(path: Path, data: list[Line], header: str, decimal: str | None) -
         if mark in bare:
             return mark
     has_commas = "," in bare
+    if "\t" in header and "\t" in bare:
+        return "\t"
     if re.search(r",\s|\s,|,[-+]|,,|,$|^,", bare, re.M) or (
         has_commas and "." in bare and not re.search(r"\S[ \t]+\S", bare)
     ):
@@ -136,7 +141,9 @@ def _split(text: str, delimiter: str | None) -> list[str]:
 
 
 def _decimal_mark(path: Path, rows: list[tuple[Line, list[str]]], delimiter: str | None) -> str:
-    with_commas = [(line, cell) for line, cells in rows if "," in line.text for cell in cells if "," in cell]
+    with_commas = [
+        (line, cell) for line, cells in rows if "," in line.text for cell in cells if re.search(r"\d,\d", cell)
+    ]
     for _, cell in with_commas:
         if "." in cell or cell.count(",") > 1:
             return "," if cell.rfind(",") > cell.rfind(".") >= 0 else "."
@@ -179,38 +186,69 @@ def _heading_cells(text: str, delimiter: str | None) -> list[str]:
     )
 
 
+def _is_header(text: str) -> bool:
+    cells = _heading_cells(text, next((mark for mark in ";\t|," if mark in text), None))
+    roles = [column_named(cell).role for cell in cells if not is_unit(cell) or len(cells) == 1]
+    return not _COMMENT.match(text) and not {"time", "voltage"}.isdisjoint(roles) and not _has_number(cells[:1])
+
+
+def _has_number(cells: list[str]) -> bool:
+    return any(_NUMERIC_WORD.fullmatch(cell) for cell in cells)
+
+
+def _first_row(lines: list[Line]) -> int:
+    """The first line of numbers; or, under a header that we know, the first with any number, so that none is lost."""
+    start, header = len(lines), None
+    for k, (_, text) in enumerate(lines):
+        is_unnamed_header = k == 0 and re.fullmatch(r"[,;\t]0([,;\t]1([,;\t]\d+)*)?", text)  # as pandas writes it
+        if not _COMMENT.match(text) and _is_data(_REMARK.split(text)[0]) and not is_unnamed_header:
+            start = k
+            break
+        header = k if k < 1000 and _is_header(text) else header
+    for k in range(header + 1, start) if header is not None else ():
+        if not _COMMENT.match(lines[k].text) and (re.search(r"\d", lines[k].text) or "#" in lines[k].text):
+            return k
+    return start
+
+
+def _numbers(path: Path, rows: list[tuple[Line, list[str]]], read: Callable[[str], float], names: list[str]) -> Any:
+    """A column of remarks, which has a name of no meaning to us, is read as empty."""
+    remarks = {k for k, name in enumerate(names) if len(names) > 1 and column_named(name).role is None}
+    remarks = {k for k in remarks if not any(re.search(r"^[-+(.]*\d", "".join(cells[k : k + 1])) for _, cells in rows)}
+    numbers = []
+    for line, cells in rows:
+        try:
+            numbers.append([math.nan if k in remarks else read(cell) for k, cell in enumerate(cells)])
+        except ValueError:
+            raise ReadError(f"{path}, line {line.number}: expected numbers, not {line.text[:60]!r}") from None
+    if remarks and numbers:
+        numbers[0] += [math.nan] * (len(names) - len(numbers[0]))
+    return numbers
+
+
 def read_table(path: Path, decimal: str | None = None) -> Table:
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal is "." or ",", not {decimal!r}')
-    above: list[Line] = []
-    data: list[Line] = []
-    for number, text in enumerate(re.split("\r\n|\r|\n", _decode(path)), 1):
-        if not text.strip(_FILLER):
-            continue
-        if not data:
-            is_heading = (
-                _COMMENT.match(text)
-                or not _is_data(text.partition("#")[0])
-                or re.fullmatch(r"[,;\t]0([,;\t]1([,;\t]\d+)*)?", text)
-            )
-            (above if is_heading else data).append(Line(number, text if is_heading else text.partition("#")[0]))
-        elif not _COMMENT.match(text) and not any(text == line.text for line in above[-2:]):
-            data.append(Line(number, text.partition("#")[0].rstrip(" ")))
+    lines = [Line(*pair) for pair in enumerate(re.split("\r\n|\r|\n", _decode(path)), 1) if pair[1].strip(_FILLER)]
+    above = lines[: _first_row(lines)]
+    repeated = {line.text for line in above[-2:]}  # each sweep may bring the header again
+    data = [
+        Line(number, _REMARK.split(text)[0].rstrip(" "))
+        for number, text in lines[len(above) :]
+        if not _COMMENT.match(text) and text not in repeated
+    ]
     delimiter = _delimiter(path, data, above[-1].text if above else "", decimal) if data else None
     rows = [(line, _split(line.text, delimiter)) for line in data]
-    read, numbers = _number_reader(decimal or _decimal_mark(path, rows, delimiter)), []
-    for line, cells in rows:
-        try:
-            numbers.append([read(cell) for cell in cells])
-        except ValueError:
-            raise ReadError(f"{path}, line {line.number}: expected numbers, not {line.text[:60]!r}") from None
     headings = [(line, _heading_cells(line.text, delimiter)) for line in above]
-    for line, cells in headings[-1:]:  # a slip in the first row must not turn it into a header
-        if (
-            not _COMMENT.match(line.text)
-            and cells
-            and re.match(r"[-+.]*\d[^\s]*$", cells[0])
-            and (not rows or len(cells) == len(rows[0][1]))
-        ):
-            raise ReadError(f"{path}, line {line.number}: expected numbers or a header, not {line.text[:60]!r}")
-    return Table(path, numbers, [line.number for line in data], headings)
+    line, names = next(((line, cells) for line, cells in headings[-1:] if not _COMMENT.match(line.text)), (None, []))
+    # A slip in the first row must not turn it into a header.
+    is_named, fits = line is not None and _is_header(line.text), names and (not rows or len(names) == len(rows[0][1]))
+    if (
+        line
+        and fits
+        and not is_named
+        and (re.match(r"[-+.]*\d\S*$|#", names[0]) or (delimiter and names[0] and _has_number(names[1:])))
+    ):
+        raise ReadError(f"{path}, line {line.number}: expected numbers or a header, not {line.text[:60]!r}")
+    read = _number_reader(decimal or _decimal_mark(path, rows, delimiter))
+    return Table(path, _numbers(path, rows, read, names if is_named else []), [line.number for line in data], headings)

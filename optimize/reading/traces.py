@@ -14,7 +14,8 @@ from subworld import Trace
 from subworld.checks import whole_number
 
 from . import binary
-from .headers import TIME_UNITS, VOLTAGE_UNITS, Column, columns_of, scale_of, unit_in_headings
+from .headers import columns_of, scale_of, unit_in_headings
+from .names import TIME_UNITS, VOLTAGE_UNITS, Column
 from .table import ReadError, Table, read_table
 
 Array = NDArray[np.float64]
