@@ -37,7 +37,7 @@ class AdEx(PointProcess):
         self.upswing = minimum(self.leak * self.slope * exp((v - self.threshold) / self.slope), 10)
 
     def fires(self, v):
-        return v > 0
+        return v > 20
 
     def reset(self):
         self.v = self.v_reset
@@ -75,7 +75,7 @@ def errors(data, step, candidates):
     rest = Trace(*(array[data.times <= step[0]] for array in data))
     for spikes, trace in zip(*simulate(candidates, step, until)):
         score = trace_error(trace, data, ceiling=-30) / 2 + trace_error(trace, rest)
-        score += 2 * abs(len(spikes) - len(wanted)) ** 0.5 + spike_time_error(spikes, wanted, until) / 100
+        score += abs(len(spikes) - len(wanted)) ** 0.5 + 3 * np.log1p(spike_time_error(spikes, wanted, until) / 20)
         scores.append(score + np.log1p(spike_time_error(spikes[:1], wanted[:1], until) / 2))
     return scores
 
@@ -108,7 +108,7 @@ def main():
     parser.add_argument("--step", type=float, nargs=2, metavar=("FROM", "TO"), help="in ms; by default, detected")
     parser.add_argument("--dt", type=float, help="in ms, for a file with no time column")
     parser.add_argument("--sweep", type=int, default=0)
-    parser.add_argument("--evaluations", type=int, default=12_000)
+    parser.add_argument("--evaluations", type=int, default=24_000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--journal")
     parser.add_argument("--plot", default="fit.png")

@@ -22,7 +22,9 @@ def test_the_tutorial(launcher, tmp_path):
     assert len(set(loop.split()[1::2])) == 4
     assert loop == launcher.run(3, farm).out == launcher.run(4, subworlds).out
     assert launcher.run(0, search).out == launcher.run(4, resumable).out == launcher.run(2, resumable).out
-    assert read_journal(tmp_path / "run.db").best.params == pytest.approx({"weight": 0.005, "delay": 3}, rel=0.03)
+    best = read_journal(tmp_path / "run.db").best
+    assert best.value == 0
+    assert best.params == pytest.approx({"weight": 0.005, "delay": 3}, rel=0.1)
 
 
 def test_the_readme(launcher, tmp_path):

@@ -10,6 +10,7 @@ from launching import EXAMPLES, TESTS
 
 pytestmark = pytest.mark.install
 ROOT = TESTS.parent
+GIT_URL = f"git+file://localhost{ROOT}"
 
 
 def lowest_versions():
@@ -25,9 +26,9 @@ def test_the_main_job_and_the_command(launcher, tmp_path, source):
 
     installed = tmp_path / "venv/bin"
     run(sys.executable, "-m", "venv", "venv")
-    requirements = [f"bbsfarm[mpich] @ git+{ROOT.as_uri()}"]
+    requirements = [f"bbsfarm[mpich] @ {GIT_URL}"]
     if source == "wheel":
-        run(installed / "pip", "wheel", "--no-deps", f"git+{ROOT.as_uri()}")
+        run(installed / "pip", "wheel", "--no-deps", GIT_URL)
         requirements = [f"{next(tmp_path.glob('bbsfarm-*.whl'))}[mpich]"]
     elif source == "lowest":
         requirements += [*lowest_versions(), "hypothesis", "psutil", "pytest"]
