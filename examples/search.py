@@ -45,6 +45,12 @@ def error(target, params):
     return early_spike_error(simulate(**params), target, until=DURATION)
 
 
+def middle(equally_good):
+    """Spikes fall on time steps, so a small region of parameters fits best. Its middle is the best estimate."""
+    points = np.log([list(trial.params.values()) for trial in equally_good])
+    return equally_good[np.abs(points - (points.min(0) + points.max(0)) / 2).max(1).argmin()]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--target", default=Path(__file__).parent / "data/driven_ring_spikes.txt")
@@ -65,7 +71,7 @@ def main():
         ):
             raise ValueError(f"{args.target} must hold spikes of gids 0 to 19 between 0 and {DURATION} ms")
         options = {"evaluations": args.evaluations, "seed": args.seed, "journal": args.journal}
-        best = minimize(partial(error, target), SPACE, pc=pc, method="genetic", **options).best
+        best = middle(minimize(partial(error, target), SPACE, pc=pc, method="genetic", **options).front)
     except (OSError, ValueError) as problem:
         sys.exit(f"search.py: {problem}")
     pc.done()
