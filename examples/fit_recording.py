@@ -102,12 +102,18 @@ def plot(data, fitted, path):
     figure.savefig(path, dpi=100)
 
 
+def name_or_number(text):
+    return int(text) if text.isdigit() else text
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("file")
     parser.add_argument("--step", type=float, nargs=2, metavar=("FROM", "TO"), help="in ms; by default, detected")
-    parser.add_argument("--dt", type=float, help="in ms, for a file with no time column")
-    parser.add_argument("--sweep", type=int, default=0)
+    reading = {"dt": float, "sweep": int, "time_unit": str, "unit": str, "column": name_or_number, "decimal": str}
+    for name, kind in reading.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", type=kind, help="as in read_trace")
+    parser.set_defaults(sweep=0)
     parser.add_argument("--evaluations", type=int, default=24_000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--journal")
@@ -117,7 +123,7 @@ def main():
     pc = ParallelContext()
     pc.runworker()
     try:
-        times, values = read_trace(args.file, dt=args.dt, sweep=args.sweep)
+        times, values = read_trace(args.file, **{name: getattr(args, name) for name in reading})
         data = Trace(times - times[0], values)
         step = np.subtract(args.step, times[0]) if args.step else find_step(data)
         options = {"evaluations": args.evaluations, "seed": args.seed, "journal": args.journal}

@@ -72,7 +72,10 @@ class Wiring:
         if name is None and len(ports) == 1:
             return next(iter(ports.values()))
         if name not in ports:
-            gid, known = self._population.table[0, example], ", ".join(filter(None, ports)) or "none"
+            gid, known = (
+                self._population.table[0, example],
+                ", ".join(filter(None, ports)) or "no point with an on_event method",
+            )
             problem = "needs the name of a synapse" if name is None and ports else f"has no synapse {name!r}"
             raise ModelError(f"gid {gid} {problem}; it has {known}")
         return ports[name]

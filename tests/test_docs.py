@@ -31,7 +31,7 @@ def test_the_readme(launcher, tmp_path):
     (example,) = blocks("README.md")
     assert len(example.splitlines()) <= 15
     assert launcher.run(2, launcher.script(example, prelude="")).out.count("Trial(") == 1
-    assert read_journal(tmp_path / "run.db").best.params == pytest.approx({"gnabar": 0.14, "gkbar": 0.03}, rel=0.03)
+    assert read_journal(tmp_path / "fit.db").best.params == pytest.approx({"gnabar": 0.14, "gkbar": 0.03}, rel=0.03)
 
 
 @pytest.mark.parametrize(

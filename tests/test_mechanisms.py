@@ -148,9 +148,23 @@ class AssignsAParameter(PointProcess):
         self.g += weight  # here
 
 
+class ReturnsItsRate(Channel):
+    m = State()
+
+    def kinetics(self, v):  # here
+        return -self.m
+
+
+class FiresOnANumber(PointProcess):
+    def fires(self, v):  # here
+        return v + 50
+
+
 @pytest.mark.parametrize(
     ("kind", "message"),
     [
+        (ReturnsItsRate, "nothing changes the state m"),
+        (FiresOnANumber, "must return a condition"),
         (Branches, "use where"),
         (Misspells, "gbar"),
         (UsesMath, "subworld.equations"),
@@ -166,6 +180,20 @@ def test_a_mistake_points_to_the_users_line(kind, message):
     (line,) = (first + k for k, text in enumerate(lines) if "# here" in text)
     assert f'test_mechanisms.py", line {line}\n' in str(caught.value)
     assert len(str(caught.value).splitlines()) == 3
+
+
+def test_a_scheme_that_starts_in_one_state_sums_to_one():
+    class Scheme(Channel):
+        closed, open, stuck = State(1), State(), State()
+
+        def kinetics(self, v):
+            self.closed.transition(self.open, 1, 1)
+            self.open.transition(self.stuck, 2, 1)
+
+    net = one_cell(Scheme())
+    for until, expected in (0, [1, 0, 0]), (50, [0.25, 0.25, 0.5]):
+        net.run(until)
+        assert [net.get(0, f"soma.Scheme.{name}")[0] for name in Scheme.states] == pytest.approx(expected)
 
 
 def test_a_misnamed_method_is_refused():

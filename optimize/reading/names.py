@@ -23,8 +23,8 @@ _ROLES = {
     "time": r"t|ts|zeit|temps|tiempo|spkt|tvec|spikes?|(spike ?)?time(s|stamps?)?",
     "gid": r"(gid|id|cell|neuron|node|unit|sender|source|train|cluster|spkid|idvec)s?( ?(ids?|index|number))?",
     "sweep": r"(sweep|trial|episode)( (no|number|index|id))?",
-    "current": r"i|im|i ?(inj|cmd|stim)|current|stim|stimulus|command",
-    "voltage": r"v|vm|v m|v ?soma|voltage|(membrane )?(potential|voltage)",
+    "stimulus": r"i|im|i ?(inj|cmd|stim)|current|stim|stimulus|command",
+    "voltage": r"(v|vm|v m|v ?soma|(membrane )?(potential|voltage)) ?\d*",
 }
 
 
@@ -40,26 +40,19 @@ def plain(unit: str) -> str:
 
 def column_named(cell: str) -> Column:
     name, unit = plain(cell), None
-    if (
-        (match := re.fullmatch(r"(.*?)\s*[(\[]\s*(?:in )?([^)\]]*?)\s*[)\]]", name))
-        or ((match := re.fullmatch(r"(.+?)(?: in |\s*[/_,.-]\s*| )([a-z]+)", name)) and match[2] in KNOWN_UNITS)
-        or ((match := re.fullmatch(r"(time|voltage|vm)([a-z]+)", name)) and match[2] in KNOWN_UNITS - {"s"})
-    ):
+    if match := re.fullmatch(r"(.*?)\s*[(\[]\s*(?:in )?([^)\]]*?)\s*[)\]]", name):
+        name, unit = match[1], match[2].replace(" ", "")
+    elif (match := re.fullmatch(r"(.+?)(?: in |[\s/_,.-]+)([a-z]+)[._]?", name)) and match[2] in KNOWN_UNITS - {"a"}:
+        name, unit = match[1], match[2]  # also as R and MATLAB rewrite names: Time..s. and Time_s_
+    elif (match := re.fullmatch(r"(time|voltage|vm)([a-z]+)", name)) and match[2] in KNOWN_UNITS - {"s"}:
         name, unit = match[1], match[2]
     elif name in KNOWN_UNITS - {"v", "a"}:
         name, unit = "", name
     name = " ".join(re.split(r"[\s_:.-]+", name)).strip()
-    by_unit = (
-        "time"
-        if unit in TIME_UNITS
-        else "voltage"
-        if unit in VOLTAGE_UNITS
-        else "current"
-        if unit in _CURRENT_UNITS
-        else None
-    )
     by_name = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, name)), None)
-    return Column(cell, by_unit or by_name, unit)
+    kinds = {"time": TIME_UNITS, "voltage": VOLTAGE_UNITS, "stimulus": _CURRENT_UNITS}
+    by_unit = next((role for role, units in kinds.items() if unit in units), None)
+    return Column(cell, by_name if by_name == "stimulus" else by_unit or by_name, unit)
 
 
 def is_unit(cell: str) -> bool:

@@ -39,6 +39,10 @@ def read_spikes(
         if not any(column.role == "time" for column in columns):
             table.fail("it holds no spike times")
         return Spikes.sorted([], [])
+    if table.may_start_with_header and not layout:
+        table.fail("is this a header or a spike? Name the columns, or pass layout= if it is a spike", 0)
+    if table.has_labels:
+        table.fail("a column of words seems to name the cells; number them in a column called gid")
     times, gids, stated = _by_header(table, columns, layout) or _by_shape(table, columns, layout)
     spikes = Spikes.sorted(times, gids)
     if unit is not None:
@@ -67,14 +71,14 @@ def _by_header(table: Table, columns: list[Column], layout: str | None) -> tuple
     times = [k for k, column in enumerate(columns) if column.role == "time"]
     if layout or len(times) != 1:
         return None
-    gids = [k for k, column in enumerate(columns) if column.role == "gid"]
-    if not gids:
-        others = [k for k, c in enumerate(columns) if k != times[0] and not np.isnan(table.columns[k]).all()]
-        gids = [k for k in others if not (k < times[0] and columns[k].role in ("index", None) and table.is_counter(k))]
-        if gids and (columns[gids[0]].role == "voltage" or not _is_whole(table.complete(gids[0])).all()):
-            table.fail(f"the column {columns[gids[0]].name!r} holds no gids; is this a file of spike times?")
-    if len(gids) > 1:
-        table.fail(f"which of {[columns[k].name for k in gids]} holds the gids? Name it gid, and only it")
+    others = [k for k in range(table.width) if k != times[0] and not np.isnan(table.columns[k]).all()]
+    gids = [k for k in others if columns[k].role == "gid"]
+    sweeps = [k for k in others if columns[k].role == "sweep" and len(np.unique(table.columns[k])) > 1]
+    for k in () if gids or sweeps else others:
+        if not (k < times[0] and (columns[k].role == "index" or table.is_counter(k))) and columns[k].role != "sweep":
+            table.fail(f"the column {columns[k].name!r} holds no gids by its name; call it gid, or pass layout=")
+    if len(gids := gids + sweeps) > 1:
+        table.fail(f"both of {[columns[k].name for k in gids]} tell trains apart; keep one such column")
     return *_pairs(table, times[0], gids[0] if gids else None), columns[times[0]].unit
 
 
@@ -89,6 +93,8 @@ def _by_shape(table: Table, columns: list[Column], layout: str | None) -> tuple[
             f"it has {len(free)} columns of numbers, which does not fit" + (f" layout={layout!r}" if layout else "")
         )
     layout = layout or _guess_layout(table, columns, free)
+    for column in (columns[k] for k in free if columns[k].role in ("voltage", "stimulus")):
+        table.fail(f"the column {column.name!r} holds no spike times")
     units = {columns[k].unit for k in free} - {None}
     if len(units) > 1:
         table.fail("its columns have different units")
@@ -123,10 +129,12 @@ def _guess_layout(table: Table, columns: list[Column], free: list[int]) -> str:
         table.fail('the first column counts up. Is it an index (layout="times") or the gids (layout="gid time")?')
     if gid_first != gid_second:
         return "gid time" if gid_first else "time gid"
-    if gid_first or (len(free) == 2 and len(table.rows) > 2 and is_pair.all()):
-        table.fail('cannot tell the times from the gids; add a header, or pass layout="time gid", "gid time" or "rows"')
-    if all(columns[k].name for k in free):
+    if not gid_first and all(columns[k].name for k in free):
         return "columns"
+    if gid_first or (len(free) == 2 and len(table.rows) > 2 and is_pair.all()):
+        table.fail('cannot tell the times from the gids; add a header, or pass layout="time gid", "gid time", ...')
+    if len(table.rows) > len(free) and not (np.diff(table.columns[free]) <= 0).any():
+        table.fail('the times rise down the columns too; pass layout="rows" or "columns" for the trains')
     if len(table.rows) > 2 and _is_whole(first).all() and not _is_whole(second).all():
         table.fail('the first column holds whole numbers. If they are times pass layout="rows"; else remove them')
     return "rows"

@@ -7,8 +7,8 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
@@ -47,6 +47,12 @@ class Table:
     rows: list[list[float]]
     lines: list[int]
     headings: list[tuple[Line, list[str]]]
+    has_labels: bool = False  # a column of words seems to sort the rows into groups
+    may_start_with_header: bool = False  # the first line is "0,1,...", which pandas writes for columns with no names
+
+    def with_rows(self, order: Iterable[int]) -> Table:
+        rows, lines = zip(*((self.rows[k], self.lines[k]) for k in order))
+        return replace(self, rows=list(rows), lines=list(lines), may_start_with_header=False)
 
     def fail(self, problem: str, row: int | None = None) -> NoReturn:
         raise ReadError(f"{self.path}{'' if row is None else f', line {self.lines[row]}'}: {problem}")
@@ -199,7 +205,10 @@ def _has_number(cells: list[str]) -> bool:
 def _first_row(lines: list[Line]) -> int:
     """The first line of numbers; or, under a header that we know, the first with any number, so that none is lost."""
     start, header = len(lines), None
+    is_axon = bool(lines) and lines[0].text.startswith("ATF")  # its second line counts its records and columns
     for k, (_, text) in enumerate(lines):
+        if is_axon and k < 2:
+            continue
         is_unnamed_header = k == 0 and re.fullmatch(r"[,;\t]0([,;\t]1([,;\t]\d+)*)?", text)  # as pandas writes it
         if not _COMMENT.match(text) and _is_data(_REMARK.split(text)[0]) and not is_unnamed_header:
             start = k
@@ -211,10 +220,14 @@ def _first_row(lines: list[Line]) -> int:
     return start
 
 
-def _numbers(path: Path, rows: list[tuple[Line, list[str]]], read: Callable[[str], float], names: list[str]) -> Any:
-    """A column of remarks, which has a name of no meaning to us, is read as empty."""
-    remarks = {k for k, name in enumerate(names) if len(names) > 1 and column_named(name).role is None}
-    remarks = {k for k in remarks if not any(re.search(r"^[-+(.]*\d", "".join(cells[k : k + 1])) for _, cells in rows)}
+def _words(rows: list[tuple[Line, list[str]]], names: list[str]) -> dict[int, list[str]]:
+    """The columns that hold no numbers, under a name of no meaning to us. They are read as empty."""
+    unknown = [k for k, name in enumerate(names) if len(names) > 1 and column_named(name).role is None]
+    columns = {k: ["".join(cells[k : k + 1]) for _, cells in rows] for k in unknown}
+    return {k: cells for k, cells in columns.items() if not any(re.match(r"[-+(.]*\d", cell) for cell in cells)}
+
+
+def _numbers(path: Path, rows: list[tuple[Line, list[str]]], read: Callable[[str], float], remarks: Any) -> Any:
     numbers = []
     for line, cells in rows:
         try:
@@ -222,7 +235,7 @@ def _numbers(path: Path, rows: list[tuple[Line, list[str]]], read: Callable[[str
         except ValueError:
             raise ReadError(f"{path}, line {line.number}: expected numbers, not {line.text[:60]!r}") from None
     if remarks and numbers:
-        numbers[0] += [math.nan] * (len(names) - len(numbers[0]))
+        numbers[0] += [math.nan] * (max(remarks) + 1 - len(numbers[0]))
     return numbers
 
 
@@ -251,4 +264,9 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
     ):
         raise ReadError(f"{path}, line {line.number}: expected numbers or a header, not {line.text[:60]!r}")
     read = _number_reader(decimal or _decimal_mark(path, rows, delimiter))
-    return Table(path, _numbers(path, rows, read, names if is_named else []), [line.number for line in data], headings)
+    words = _words(rows, names if is_named else [])
+    table = Table(path, _numbers(path, rows, read, words), [line.number for line in data], headings)
+    table.has_labels = any(all(cells) and 1 < len(set(cells)) < len(cells) for cells in words.values())
+    if len(rows) > 1 and not above and rows[0][1] == list(map(str, range(table.width))):
+        table.may_start_with_header = (delimiter == "," or table.width == 1) and "." in rows[1][0].text
+    return table

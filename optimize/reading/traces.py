@@ -56,17 +56,21 @@ def read_trace(
 def _sweeps_of(table: Table, dt: float | None, time_unit: str | None, unit: str | None, column: Any) -> list[Trace]:
     if table.width > 100 and table.width > 10 * len(table.rows):  # each sweep is a row
         table = Table(table.path, table.columns.tolist(), table.lines[:1] * table.width, [])
+    if len(table.rows) > 2 and (table.may_start_with_header or table.rows[0] == [len(table.rows) - 1]):
+        table = table.with_rows(range(1, len(table.rows)))  # NEURON, for one, starts with the number of samples
     if len(table.rows) < 2:
         table.fail("it holds no trace: that takes two or more rows of numbers")
     columns = columns_of(table)
     free = [k for k in range(table.width) if not np.isnan(table.columns[k]).all()]
     if len(free) > 1 and (columns[free[0]].role == "index" or _is_unnamed_index(table, columns, free, dt)):
         del free[0]
+    labels = [k for k in free if columns[k].role in ("sweep", "gid")]
+    if labels:  # the rows of different sweeps or cells may be interleaved
+        table = table.with_rows(np.lexsort([table.complete(k) for k in reversed(labels)]))
     clock = _time_column(table, columns, free, dt, time_unit)
     voltages = _voltage_columns(table, columns, [k for k in free if k != clock], clock, column)
-    labels = [table.complete(k) for k in free if columns[k].role == "sweep" and k not in voltages]
     if clock is None:
-        starts = np.flatnonzero(np.diff(labels[0])) + 1 if labels else np.zeros(0, int)
+        starts = np.flatnonzero(np.diff(table.columns[labels]).any(axis=0)) + 1
         times: list[Any] = [np.arange(len(part)) * (dt or 0.0) for part in np.split(table.columns[0], starts)]
     else:
         whole = table.complete(clock)
@@ -75,10 +79,15 @@ def _sweeps_of(table: Table, dt: float | None, time_unit: str | None, unit: str 
     sweeps: list[Any] = []
     for k in voltages:
         values = table.complete(k) * _voltage_scale(table, k, unit, columns[k].unit)
-        if len(voltages) > 1 and columns[k].role is None and not -130 < np.median(values) < -10:
+        if len(voltages) > 1 and columns[k].role is None and not _rests(values):
             table.fail(f"column {k + 1} does not look like a voltage; pick the one that is with column=")
         sweeps += [Trace(*pair) for pair in zip(times, np.split(values, starts))]
     return sweeps
+
+
+def _rests(values: Array) -> bool:
+    """Whether these could be the mV of a membrane."""
+    return bool(-130 < np.nanmedian(values) < -10)
 
 
 def _rises(values: Array) -> bool:
@@ -126,6 +135,9 @@ def _voltage_columns(table: Table, columns: list[Column], free: list[int], clock
     chosen = [k for k in free if columns[k].role == "voltage"] or [k for k in free if columns[k].role is None]
     if not chosen:
         table.fail("it has no column of voltages; name one with column=")
+    for k in free:
+        if k not in chosen and columns[k].role is None and _rests(table.columns[k]):
+            table.fail(f"is {columns[k].name!r} a voltage too? Give it a unit in the header, or pick one with column=")
     return chosen
 
 

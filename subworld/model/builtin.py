@@ -134,7 +134,7 @@ class HalfGap(PointProcess):
     """One side of a gap junction of `r` MΩ. A transfer keeps `vgap` at the other side's voltage."""
 
     r = 1e10
-    vgap = State()
+    vgap = State(0)
 
     def current(self, v: Any) -> Any:
         self.i = (self.vgap - v) / self.r

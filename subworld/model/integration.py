@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 from .expression import Expr, Value, exp, is_number, linear_form, rewrite, slope, variable, where
@@ -49,13 +50,21 @@ def scheme_step(transitions: list[Transition], dt: Expr) -> dict[str, Value]:
     return result
 
 
-def scheme_steady_state(transitions: list[Transition]) -> dict[str, Value]:
-    """The states of each scheme sum to 1. One vast implicit step gets there even with one-way transitions."""
+def scheme_steady_state(transitions: list[Transition], chosen: Collection[str]) -> dict[str, Value]:
+    """The states of each scheme sum to 1. One vast implicit step gets there even with one-way transitions.
+
+    Where the user has `chosen` the start of some, the others share what is left.
+    """
     result: dict[str, Value] = {}
     for names, rates in _schemes(transitions):
         size = len(names)
         matrix = [[float(i == j) - 1e18 * rate for j, rate in enumerate(row)] for i, row in enumerate(rates)]
-        result.update(zip(names, _solve([*matrix[:-1], [1.0] * size], [1 / size] * (size - 1) + [1.0])))
+        steady = dict(zip(names, _solve([*matrix[:-1], [1.0] * size], [1 / size] * (size - 1) + [1.0])))
+        if others := [name for name in names if name not in chosen]:
+            left = 1 - sum(variable(name) for name in names if name in chosen)
+            scale = 1 if others == names else left / sum(steady[name] for name in others)
+            steady |= {name: steady[name] * scale for name in others}
+        result |= steady
     return result
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from . import integration
-from .expression import Expr, Value, as_value, identity, variable, where
+from .expression import Expr, Value, as_value, identity, variable
 from .mechanism import CONCENTRATIONS, ION_CURRENTS, ION_DEFAULTS, ArtificialCell, Channel, Mechanism, ModelError
 
 # What the driver hands to each routine, in this order. `draw` is an artificial cell's next random number.
@@ -166,9 +166,10 @@ def equations_of(kind: type[Mechanism], tables: bool) -> Equations:
     kinetics.call(V)
     for name in kinetics.assigned.keys() & {name for pair in kinetics.transitions for name in pair[:2]}:
         raise ModelError(f"{kind.__name__}.{name} has both a transition and another equation")
-    steady = kinetics.steady | integration.scheme_steady_state(kinetics.transitions)
-    steady = {name: value for name, value in steady.items() if kind.states[name].start is None}
     given = assignments("initial", V, also={"v"}) or {}
+    chosen = given.keys() | {name for name, state in kind.states.items() if state.start is not None}
+    steady = kinetics.steady | integration.scheme_steady_state(kinetics.transitions, chosen)
+    steady = {name: value for name, value in steady.items() if kind.states[name].start is None}
     # A steady state may read what initial() assigns, and initial() may read a steady state.
     initial = integration.in_sequence(starts, steady, given)
     steady = {name: value for name, value in steady.items() if name not in given}
@@ -185,8 +186,22 @@ def equations_of(kind: type[Mechanism], tables: bool) -> Equations:
         reset=assignments("reset", also={"v"}) or {},
     )
     if hasattr(kind, "fires"):
-        equations.fires = where(_Trace(kind, "fires", (), tables).call(V, returns=True), 1.0, 0.0)
+        equations.fires = _Trace(kind, "fires", (), tables).call(V, returns=True)
+        if isinstance(equations.fires, Expr) and equations.fires.op not in ("less", "at_most", "equal", "where"):
+            raise _mistake(kind, "fires", "it must return a condition, such as v > self.threshold")
+    if hasattr(kind, "reset") and not equations.reset:
+        raise _mistake(kind, "reset", "it changes nothing; the voltage is self.v")
+    changed = {*chosen, *equations.advance, *equations.before_step, *equations.reset, *(equations.on_event or ())}
+    for name in kind.states.keys() - changed:
+        problem = f"nothing changes the state {name}; call self.{name}.gate(...) or self.{name}.derivative(...) here"
+        raise _mistake(kind, "kinetics", problem)
     return equations
+
+
+def _mistake(kind: type[Mechanism], method: str, problem: str) -> ModelError:
+    is_own = getattr(kind, method) is not getattr(Mechanism, method, None)
+    line = "\n" + _users_line(ValueError(), getattr(kind, method)) if is_own else ""
+    return ModelError(f"{kind.__name__}.{method}: {problem}{line}")
 
 
 @lru_cache(maxsize=256)
