@@ -87,6 +87,8 @@ def test_traces_and_spikes_in_any_dialect(file, dialect, clock, in_volts):
         ("time,Cell A,Cell B\n0,-65,-70\n0.5,-64,-71\n1,-60,-72", {}, [[-65, -64, -60], [-70, -71, -72]]),
         ("time,Vm,Vm.1\n0,-65,-70\n0.5,-64,-71\n1,-60,-72", {"sweep": 1}, [-70, -71, -72]),
         ("sender time_ms V_m\n1 0 -65\n2 0 -70\n1 .5 -64\n2 .5 -71\n1 1 -60\n2 1 -72", {"sweep": 1}, [-70, -71, -72]),
+        ("time voltage\n0 -65\n0.5 -64\n1 -60", {}, [-65, -64, -60]),
+        ("time,Vm\nms,-\n0,-65\n0.5,-64\n1,-60", {}, [-65, -64, -60]),
         ("0 100 -65\n0.5 100 -64\n1 0 -60", {"column": 2}, [-65, -64, -60]),
     ],
 )
@@ -113,6 +115,9 @@ def test_layouts_of_traces(file, text, options, values):
         (",time\n3,2.5\n7,9.5", {}, [2.5, 9.5], [0, 0]),
         ("Unit 1 (s),Unit 2 (s)\n.0015,.0045\n.0085,.02\n.03,.04", {}, [1.5, 4.5, 8.5, 20, 30, 40], [0, 1] * 3),
         ("time gid", {}, [], []),
+        ("gid time\n3 9\n1 2", {}, [2, 9], [1, 3]),
+        ("# time id\n9 3\n2 1", {}, [2, 9], [1, 3]),
+        ("cell id spike time (s)\n3 .009\n1 .002", {}, [2, 9], [1, 3]),
     ],
 )
 def test_layouts_of_spikes(file, text, options, times, gids):

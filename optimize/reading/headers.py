@@ -17,7 +17,8 @@ def scale_of(unit: str, units: dict[str, float], what: str) -> float:
 
 
 def _with_units(names: list[str], units: list[str]) -> list[str]:
-    return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(names, units + [""] * len(names))]
+    bare = [unit.strip("()[]-") for unit in units] + [""] * len(names)
+    return [f"{name} ({unit})" if unit else name for name, unit in zip(names, bare)]
 
 
 def columns_of(table: Table) -> list[Column]:

@@ -185,11 +185,9 @@ def _heading_cells(text: str, delimiter: str | None) -> list[str]:
     delimiter = delimiter if delimiter and delimiter in text else "\t" if "\t" in text else None
     if delimiter or '"' in text:
         return _split(text, delimiter)
-    return re.findall(
-        r"[^\s(\[]+(?: times?| ids?| potential| voltage)?(?:\s*[(\[][^)\]]*[)\]]| in \S+| ?/ ?\S+)?|[(\[][^)\]]*[)\]]",
-        text,
-        re.I,
-    )
+    name = r"(?:spike (?=time)|membrane |(?:cell|neuron|node|unit|sender|cluster) (?=id))?[^\s(\[]+"
+    bracketed = r"[(\[][^)\]]*[)\]]"
+    return re.findall(rf"{name}(?:\s*{bracketed}| in \S+| ?/ ?\S+)?|{bracketed}", text, re.I)
 
 
 def _is_header(text: str) -> bool:
