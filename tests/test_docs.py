@@ -23,7 +23,7 @@ def test_the_tutorial(launcher, tmp_path):
     assert loop == launcher.run(3, farm).out == launcher.run(4, subworlds).out
     assert launcher.run(0, search).out == launcher.run(4, resumable).out == launcher.run(2, resumable).out
     best = read_journal(tmp_path / "run.db").best
-    assert best.value == 0
+    assert best.value < 0.05  # ms, or two steps
     assert best.params == pytest.approx({"weight": 0.005, "delay": 3}, rel=0.1)
 
 

@@ -21,8 +21,11 @@ _FATAL = (signal.SIGKILL, signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS)
 
 
 def _fatal_signal(status: int) -> str | None:
-    """Python reports a signal as -n, MPICH's launcher as n, and Open MPI's as 128 + n."""
-    return next((number.name for number in _FATAL if status in (-number, number, 128 + number)), None)
+    """Python reports a signal as -n, Open MPI's launcher as 128 + n, and MPICH's as n.
+
+    MPICH's may also mix in the bits of the SIGKILL with which it ends the other ranks.
+    """
+    return next((n.name for n in _FATAL if status in (-n, 128 + n, n, n | signal.SIGKILL)), None)
 
 
 def _command(ranks: int, mpiexec: str | None, script: str, args: list[str]) -> list[str]:
