@@ -17,7 +17,7 @@ def rate():
     heading("Empty tasks a second", "bbsfarm", "NEURON", "mpi4py.futures", "Times NEURON")
     for ranks in (1, 2, 6):
         ours, neurons, futures = map(max, zip(*(on_all(ranks, "rate", 50_000, 3000) for _ in range(2))))
-        row(f"{ranks} ranks", ours, neurons, futures, ours / neurons)
+        row(f"{ranks} rank{'s' * (ranks > 1)}", ours, neurons, futures, ours / neurons)
 
 
 def busy():
