@@ -57,6 +57,13 @@ def test_run_does_not_restart_in_vain(launcher, bbsfarm, ending, launches, messa
     assert message in outcome.err
 
 
+@pytest.mark.parametrize("status", [6, 15, 134])
+def test_run_knows_an_abort_however_the_launcher_reports_it(launcher, bbsfarm, status):
+    mpiexec = launcher.script(f"raise SystemExit({status})", prelude="")
+    outcome = bbsfarm("run", "--mpiexec", f"{BIN / 'python'} {mpiexec}", "-n", 2, mpiexec, status=status)
+    assert "Only a search with a journal" in outcome.err
+
+
 def test_status_during_a_run_and_after_it_is_stopped(launcher, bbsfarm, tmp_path):
     running = launcher.command(BIN / "bbsfarm", "run", "-n", 2, launcher.script(SEARCH), 0, 100_000)
     running.wait_for(lambda: len(committed(tmp_path / "run.db")) > 20)

@@ -123,13 +123,13 @@ def simulate(seed):
     cells = {gid: Cell(seed, gid) for gid in mine}
     for cell in cells.values():
         cell.listen(gids)
-    if seed % 3 == 0:
+    if has_gaps := seed % 3 == 0:
         join_by_gaps(cells)
     times, sources = h.Vector(), h.Vector()
     pc.spike_record(-1, times, sources)
     pc.set_maxstep(10)
     h.finitialize(luck.uniform(-70, -60))
-    for until in (17.3, 60):
+    for until in (17.3, 25 if has_gaps else 60):  # gaps need an exchange at every step, which is slow on few cores
         pc.psolve(until)
     results = {f"{seed} {gid} {k}": np.array(trace) for gid in cells for k, trace in enumerate(cells[gid].traces)}
     results |= {f"{seed} {gid} spikes": np.array(times)[np.array(sources) == gid] for gid in cells}
