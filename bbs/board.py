@@ -120,7 +120,7 @@ class Board:
                 self.wait(rank, WORK)
 
     def close(self, _: int) -> None:
-        """Drops the master's own queued tasks, and answers with their names and those of the running ones."""
+        """Drops the master's own queued tasks, and answers with their ids and the names of the running ones."""
         family = self.hosts[MASTER].stack[0].family
         dropped = [task.job for task in family.queue.values()] if family else []
         self._drop(family)

@@ -45,7 +45,8 @@ def _write_hdf5(recording: Recording, path: Path, append: bool) -> None:
         group[name][len(group[name]) - len(values) :] = values
 
     with h5py.File(path, "r+" if append else "w") as file:
-        _check_version(file.attrs["bbsfarm_version"] if append else VERSION)
+        if append:
+            _check_version(file.attrs["bbsfarm_version"])
         file.attrs["bbsfarm_version"] = VERSION
         spikes = file.require_group(_POPULATION)
         spikes.attrs.create("sorting", 2, dtype=h5py.enum_dtype({"none": 0, "by_id": 1, "by_time": 2}, "u1"))

@@ -134,10 +134,13 @@ class Simulation:
         self._chunk = steps - steps % self._interval
         self.is_prepared = False
 
-    def run_phase(self, phase: str) -> None:
+    def _prepare(self) -> None:
         if not self.is_prepared:
             self.is_prepared = True
             self.run_phase("prepare")
+
+    def run_phase(self, phase: str) -> None:
+        self._prepare()
         driver.run_phase(self.state, PHASES.index(phase), self.t)
 
     def start(self, v: float | None) -> None:
@@ -194,9 +197,7 @@ class Simulation:
             yield self._advance(min(self._chunk, steps - done))
 
     def _advance(self, steps: int) -> tuple[Array, Array]:
-        if not self.is_prepared:
-            self.is_prepared = True
-            self.run_phase("prepare")
+        self._prepare()
         clock, samples = self.clock(steps), np.empty((steps, len(self.tables.probes)))
         played = np.empty((2 * steps, len(self.blueprint.plays)))
         for column, play in enumerate(plays := self.blueprint.plays):

@@ -10,6 +10,7 @@ import numpy as np
 from .blueprint import Blueprint
 from .group import Group
 from .kernel import driver
+from .kernel.state import TRANSFER_TIME
 from .model.mechanism import ModelError
 from .tables import Tabulation
 from .timers import timers
@@ -42,7 +43,7 @@ class Transfer:
         driver.copy_values(self._gather)
         self._all[:] = np.frombuffer(b"".join(self._group.exchange("voltage transfer", self._mine.tobytes(), overdue)))
         self.scatter()
-        timers.kernel[3] += time.perf_counter() - start
+        timers.kernel[TRANSFER_TIME] += time.perf_counter() - start
 
     def scatter(self) -> None:
         driver.copy_values(self._scatter)

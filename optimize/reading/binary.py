@@ -29,9 +29,9 @@ def trace_reader(path: Path) -> Callable[[Path, Any], list[Trace]] | None:
 
 
 def spike_reader(path: Path) -> Callable[[Path], Spikes] | None:
-    if _kind(path) == "ABF":
+    if (kind := _kind(path)) == "ABF":
         raise ReadError(f"{path} is an ABF file, which holds traces; use read_trace, and spike_times on the result")
-    return _nwb_spikes if _kind(path) else None
+    return _nwb_spikes if kind else None
 
 
 @contextmanager

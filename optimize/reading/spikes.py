@@ -71,7 +71,7 @@ def _by_header(table: Table, columns: list[Column], layout: str | None) -> tuple
     times = [k for k, column in enumerate(columns) if column.role == "time"]
     if layout or len(times) != 1:
         return None
-    others = [k for k in range(table.width) if k != times[0] and not np.isnan(table.columns[k]).all()]
+    others = [k for k in table.filled() if k != times[0]]
     gids = [k for k in others if columns[k].role == "gid"]
     sweeps = [k for k in others if columns[k].role == "sweep" and len(np.unique(table.columns[k])) > 1]
     for k in () if gids or sweeps else others:
@@ -83,7 +83,7 @@ def _by_header(table: Table, columns: list[Column], layout: str | None) -> tuple
 
 
 def _by_shape(table: Table, columns: list[Column], layout: str | None) -> tuple[Array, Array, str | None]:
-    free = [k for k in range(table.width) if not np.isnan(table.columns[k]).all()]
+    free = table.filled()
     wanted = {"times": 1, "time gid": 2, "gid time": 2}.get(layout or "")
     is_counted = len(free) > 1 and table.is_counter(free[0])
     if is_counted and (columns[free[0]].role == "index" or len(free) - 1 == (wanted or (0 if layout else 2))):

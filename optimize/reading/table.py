@@ -67,6 +67,10 @@ class Table:
         rows = [row + [math.nan] * (self.width - len(row)) for row in self.rows]
         return np.array(rows, float).reshape(len(rows), self.width).T
 
+    def filled(self) -> list[int]:
+        """The columns that hold any number."""
+        return [k for k in range(self.width) if not np.isnan(self.columns[k]).all()]
+
     def complete(self, column: int) -> NDArray[np.float64]:
         for row in np.flatnonzero(np.isnan(self.columns[column]))[:1]:
             self.fail(f"column {column + 1} has no value", row)

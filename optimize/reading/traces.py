@@ -61,7 +61,7 @@ def _sweeps_of(table: Table, dt: float | None, time_unit: str | None, unit: str 
     if len(table.rows) < 2:
         table.fail("it holds no trace: that takes two or more rows of numbers")
     columns = columns_of(table)
-    free = [k for k in range(table.width) if not np.isnan(table.columns[k]).all()]
+    free = table.filled()
     if len(free) > 1 and (columns[free[0]].role == "index" or _is_unnamed_index(table, columns, free, dt)):
         del free[0]
     labels = [k for k in free if columns[k].role in ("sweep", "gid")]

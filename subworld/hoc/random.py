@@ -10,6 +10,7 @@ from ..kernel import philox
 from .base import Strict, unsupported
 
 _MASK = 0xFFFFFFFF
+_DEFAULT_GENERATOR = "the default generator of h.Random; call Random123(id1, id2, id3) first"
 _Uniform = Callable[[], float]
 
 
@@ -88,7 +89,7 @@ class Random(Strict):
 
     def repick(self) -> float:
         if self._generator.draw is None:
-            unsupported("the default generator of h.Random; call Random123(id1, id2, id3) first")
+            unsupported(_DEFAULT_GENERATOR)
         return self._pick()
 
     def _select(self, pick: Callable[[], float]) -> float:
@@ -148,7 +149,7 @@ class _NoDraw:
     """Stands for a draw from NEURON's default generator, and refuses to be used."""
 
     def _refuse(self, *_: Any) -> Any:
-        unsupported("the default generator of h.Random; call Random123(id1, id2, id3) first")
+        unsupported(_DEFAULT_GENERATOR)
 
     __float__ = __int__ = __index__ = __bool__ = __repr__ = __lt__ = __gt__ = __le__ = __ge__ = __neg__ = _refuse
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _refuse

@@ -170,12 +170,14 @@ class Section(Holder, Strict):
         }
         morphology = {"L": self.L, "diam": column("diam"), "pts3d": list(map(tuple, self._outline.points.tolist()))}
         return {
-            **{
-                "point_processes": points,
-                "density_mechs": channels,
-                "morphology": morphology | {"parent": self.parentseg()},
-            },
-            **{"nseg": self.nseg, "Ra": self.Ra, "cm": column("cm"), "name": self.name(), "cell": self.cell()},
+            "point_processes": points,
+            "density_mechs": channels,
+            "morphology": morphology | {"parent": self.parentseg()},
+            "nseg": self.nseg,
+            "Ra": self.Ra,
+            "cm": column("cm"),
+            "name": self.name(),
+            "cell": self.cell(),
         }
 
     # The tree

@@ -17,6 +17,7 @@ from .runtime import runtime
 
 Array = NDArray[np.float64]
 
+_EPSILON = 1e-11  # numbers this close count as equal
 _TESTS = {
     "==": operator.eq,
     "!=": operator.ne,
@@ -229,16 +230,16 @@ class Vector(NDArrayOperatorsMixin, Strict):
         return float(np.mean((self.as_numpy() - np.asarray(other)) ** 2))
 
     def eq(self, other: Any) -> bool:
-        return len(self) == len(other) and bool((np.abs(self.as_numpy() - np.asarray(other)) <= 1e-11).all())
+        return len(self) == len(other) and bool((np.abs(self.as_numpy() - np.asarray(other)) <= _EPSILON).all())
 
     def contains(self, value: float) -> bool:
-        return bool((np.abs(self.as_numpy() - value) <= 1e-11).any())
+        return bool((np.abs(self.as_numpy() - value) <= _EPSILON).any())
 
     def _selected(self, args: tuple[Any, ...]) -> tuple[Array, Any]:
         """`([source,] test, value)`, or a range such as `("[)", low, high)`."""
         source, (test, *limits) = (self, args) if isinstance(args[0], str) else (args[0], args[1:])
         values = np.array(source)
-        near = [np.where(np.abs(values - limit) <= 1e-11, limit, values) for limit in limits]
+        near = [np.where(np.abs(values - limit) <= _EPSILON, limit, values) for limit in limits]
         if test in _TESTS:
             return values, _TESTS[test](near[0], *limits)
         above, below = _TESTS[{"[": ">=", "(": ">"}[test[0]]], _TESTS[{"]": "<=", ")": "<"}[test[1]]]
