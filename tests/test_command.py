@@ -1,11 +1,13 @@
 import csv
 import io
 import json
+import shutil
 import signal
 from html.parser import HTMLParser
 
 import pytest
 from launching import BIN, EXAMPLES
+from models import DATA
 from objectives import PLANE, bowl
 from test_journal import SEARCH, committed
 
@@ -122,3 +124,9 @@ def test_a_missing_file_gives_one_line(bbsfarm, tmp_path, command):
 
 def test_the_two_minima_example(job):
     assert job(3, EXAMPLES / "two_minima.py").out == job(0, EXAMPLES / "two_minima.py").out != ""
+
+
+def test_the_json_export_of_version_1_keeps_its_layout(bbsfarm, tmp_path):
+    shutil.copy(DATA / "journal-1.db", tmp_path / "run.db")
+    exported = json.loads(bbsfarm("export", "run.db", "--format", "json").out)
+    assert exported == json.loads((DATA / "export-1.json").read_text())
