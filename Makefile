@@ -5,7 +5,7 @@ MPI ?= mpich
 RANKS ?= 6
 TOOLS ?= test
 
-.PHONY: search test test-openmpi test-install lint benchmarks
+.PHONY: search test test-slow test-openmpi test-newest test-install lint docs benchmarks
 
 search: $(VENV)/.$(MPI)
 	cd examples && $(BIN)/mpiexec -n $(RANKS) $(BIN)/python search.py $(ARGS)
@@ -13,19 +13,31 @@ search: $(VENV)/.$(MPI)
 test: $(VENV)/.$(TOOLS)
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
-# The tests of what depends on the MPI library, in a second environment.
+test-slow:
+	$(MAKE) test ARGS="-m slow"
+
+# What depends on the MPI library, in an environment of its own.
 test-openmpi:
-	$(MAKE) test MPI=openmpi TOOLS=pytest VENV=$(VENV)-openmpi \
-		ARGS="$(addprefix tests/test_,collectives.py context.py faults.py futures.py)"
+	$(MAKE) test MPI=openmpi TOOLS=pytest VENV=$(VENV)-openmpi ARGS="-m 'not slow and not mpich' \
+		tests/bbs/context tests/bbs/execution tests/optimize/search tests/optimize/storage tests/optimize/command"
+
+# What depends on the interpreter, on the newest one here that has wheels of our dependencies.
+test-newest:
+	newest=$$($(PYTHON) .ci/newest_python.py) && $(MAKE) test PYTHON=$$newest TOOLS=pytest VENV=$(VENV)-newest \
+		ARGS="-m 'not slow and not mpich' tests/bbs tests/optimize/search tests/subworld/network tests/project/test_interface.py"
 
 # Installs outside the checkout: from a wheel, from a git URL, and with the lowest versions allowed.
-test-install: $(VENV)/.test
-	$(BIN)/pytest -m install $(ARGS)
+test-install:
+	$(MAKE) test ARGS="-m install"
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.docs
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet docs build/docs
 
 benchmarks: $(VENV)/.benchmark
 	for script in benchmarks/[!_]*.py; do $(BIN)/python $$script || exit 1; done
@@ -33,6 +45,6 @@ benchmarks: $(VENV)/.benchmark
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.%: pyproject.toml subworld/version.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$(MPI),$*]"
 	touch $@

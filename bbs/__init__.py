@@ -1,10 +1,22 @@
-"""A bulletin board for tasks and messages over MPI, and NEURON's `h` for network scripts."""
+"""A bulletin board for tasks and messages over MPI, and NEURON's `h` for network scripts.
 
-from subworld import CollectiveError
+`ParallelContext` farms tasks out to ranks or subworlds. For a script in NEURON's style, write `from bbs import h`.
+"""
+
+from subworld import BbsfarmError, CollectiveError, __version__
+from subworld.moved import keep_old_names
 
 from .context import ParallelContext
-from .failure import DeadlockError
-from .hoc import h
-from .world import mpi_library
+from .execution.world import mpi_library
+from .namespace import h
+from .transport.failure import DeadlockError
 
-__all__ = ["CollectiveError", "DeadlockError", "ParallelContext", "h", "mpi_library"]
+__all__ = ["BbsfarmError", "CollectiveError", "DeadlockError", "ParallelContext", "__version__", "h", "mpi_library"]
+
+keep_old_names(
+    {
+        "bbs.failure": "bbs.transport.failure",
+        "bbs.hoc": "bbs.namespace",
+        "subworld.hoc.vector": "subworld.compat.vector",
+    }
+)

@@ -5,7 +5,8 @@ from collections import deque
 
 from _common import chosen, heading, launch, row
 
-from bbs import board
+from bbs.core.board import Board
+from bbs.core.messages import Awaited, Job, Outcome, Wait
 
 
 def on_all(ranks, measure, ours, futures):
@@ -43,18 +44,20 @@ def scale():
 def core():
     heading("Simulated hosts", "µs of the pure core for each task")
     for hosts in (10, 10_000):
-        state, tasks = board.Board(range(hosts + 1)), 300_000
+        board, tasks = Board(range(hosts + 1)), 300_000
+        for_work = Wait(Awaited.WORK)
         start = time.perf_counter()
         for rank in range(1, hosts + 1):
-            state.wait(rank, board.WORK)
+            board.handle(rank, for_work)
         for number in range(tasks):
-            state.submit(0, (number, "task", None, None, None))
+            board.handle(0, Job(number, "task"))
         running, finished = deque(), 0
-        while running or state.replies:
-            running.extend(rank for rank, _ in state.replies)
-            state.replies.clear()
-            state.finish(rank := running.popleft(), True, None)
-            state.wait(rank, board.WORK)
+        while running or board.replies:
+            running.extend(board.replies)
+            board.replies.clear()
+            rank, job = running.popleft()
+            board.handle(rank, Outcome(job.id, True, None))
+            board.handle(rank, for_work)
             finished += 1
         assert finished == tasks
         row(f"{hosts:,}", (time.perf_counter() - start) * 1e6 / tasks)

@@ -76,35 +76,45 @@ def speed():
 
 def fit():
     """Each evaluation sets two conductances of a ball-and-stick cell, runs it for 500 ms and scores its spikes."""
-    model, h = _models.ring(1), neuron.h
+    heading("Evaluations a second of a one-cell fit", "bbsfarm", "NEURON", "Ratio")
+    for label, batch in ("One at a time", 1), ("64 in one simulation", 64):
+        ours, neurons = fit_in_batches(batch)
+        row(label, ours, neurons, ours / neurons)
+
+
+def fit_in_batches(size):
+    """Both simulators run `size` candidates side by side. NEURON keeps its cells, and we build ours each time."""
+    model, h = _models.ring(size), neuron.h
     model.links, model.inputs, model.until = [], {}, 500
-    candidates = np.random.default_rng(1).uniform([0.1, 0.02], [0.2, 0.04], (64, 2))
-    target, base = Spikes.sorted(np.arange(10, 500, 12), np.zeros(41)), cell_type(model.cells[0])
+    batches = np.random.default_rng(1).uniform([0.1, 0.02], [0.2, 0.04], (64, 2)).reshape(-1, size, 2)
+    target, base = np.arange(10, 500, 12), cell_type(model.cells[0])
     cell = Cell(base.sections, {**base.points, "clamp": IClamp(delay=5, dur=1e9, amp=0.15).at("s0")})
 
-    def ours():
-        ensemble = Ensemble(len(candidates), rate_tables=True)
+    def ours(batch):
+        ensemble = Ensemble(size, rate_tables=True)
         ensemble.add_cells(cell, [0])
-        ensemble.vary(0, "s0.hh.gnabar", candidates[:, 0])
-        ensemble.vary(0, "s0.hh.gkbar", candidates[:, 1])
+        ensemble.vary(0, "s0.hh.gnabar", batch[:, 0])
+        ensemble.vary(0, "s0.hh.gkbar", batch[:, 1])
         ensemble.run(model.until)
-        return [spike_time_error(spikes, target, model.until) for spikes in ensemble.spikes()]
+        return [spikes.times for spikes in ensemble.spikes()]
 
     run = with_h(model, h)
-    soma = next(iter(h.allsec()))
-    clamp = h.IClamp(soma(0.5))
-    clamp.delay, clamp.dur, clamp.amp = 5, 1e9, 0.15
+    somas = [section for section in h.allsec() if section.has_membrane("hh")]
+    clamps = [h.IClamp(soma(0.5)) for soma in somas]
+    for clamp in clamps:
+        clamp.delay, clamp.dur, clamp.amp = 5, 1e9, 0.15
 
-    def neurons():
-        errors = []
-        for soma.gnabar_hh, soma.gkbar_hh in candidates:
-            errors.append(spike_time_error(Spikes.sorted(*run()), target, model.until))
-        return errors
+    def neurons(batch):
+        for soma, values in zip(somas, batch, strict=True):
+            soma.gnabar_hh, soma.gkbar_hh = values
+        return list(map(Spikes.sorted(*run()).of, range(size)))
 
-    seconds, errors = best_of([ours, neurons], 4)
-    assert np.allclose(*errors)
-    heading("Evaluations a second of a one-cell fit: bbsfarm, in batches of 64", "NEURON", "Ratio")
-    row(64 / seconds[0], 64 / seconds[1], seconds[1] / seconds[0])
+    def errors(simulate):
+        return [spike_time_error(train, target, model.until) for batch in batches for train in simulate(batch)]
+
+    seconds, scores = best_of([lambda: errors(ours), lambda: errors(neurons)], 4)
+    assert np.allclose(*scores)
+    return [64 / each for each in seconds]
 
 
 def parallel():

@@ -1,18 +1,14 @@
-"""Repeatable asynchronous searches over the board."""
+"""Repeatable asynchronous searches over the board.
 
-from .evaluation import trial_seed
-from .fitness import (
-    coincidence_factor,
-    early_spike_error,
-    feature_scores,
-    features,
-    spike_time_error,
-    spike_times,
-    trace_error,
-    van_rossum,
-    victor_purpura,
-)
-from .journal import JournalError, read_journal
+`minimize` searches a space of `Real`, `Integer` and `Choice` parameters. `read_trace` and `read_spikes` read what a
+model is to match, and measures such as `spike_time_error` say how far off it is.
+"""
+
+from subworld import BbsfarmError, __version__
+from subworld.moved import keep_old_names
+
+from .fitting.spike_measures import coincidence_factor, early_spike_error, spike_time_error, van_rossum, victor_purpura
+from .fitting.trace_measures import feature_scores, features, spike_times, trace_error
 from .methods.base import Method
 from .methods.cma import CMAES
 from .methods.genesis import Genesis
@@ -22,14 +18,17 @@ from .methods.sweeps import Grid
 from .reading.spikes import read_spikes
 from .reading.table import ReadError
 from .reading.traces import read_trace
-from .runner import SearchError
-from .search import maximize, minimize
+from .search.evaluation import trial_seed
+from .search.minimize import maximize, minimize
+from .search.runner import SearchError
 from .space import Choice, Integer, Real
+from .storage.journal import JournalError, read_journal
 from .trial import Result, Trial
 
 __all__ = [
     "CMAES",
     "NSGA2",
+    "BbsfarmError",
     "Choice",
     "Genesis",
     "Genetic",
@@ -42,6 +41,7 @@ __all__ = [
     "Result",
     "SearchError",
     "Trial",
+    "__version__",
     "coincidence_factor",
     "early_spike_error",
     "feature_scores",
@@ -58,3 +58,5 @@ __all__ = [
     "van_rossum",
     "victor_purpura",
 ]
+
+keep_old_names({"optimize.journal": "optimize.storage.journal", "optimize.runner": "optimize.search.runner"})

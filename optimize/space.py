@@ -20,14 +20,23 @@ def _check_bounds(dimension: Real | Integer) -> None:
         raise ValueError(f"{dimension}: low must be below high")
 
 
-def _check_inside(dimension: Real | Integer, value: Any) -> None:
+def _check_inside(dimension: Real | Integer, value: float) -> None:
     if not isinstance(value, numbers.Real) or not dimension.low <= float(value) <= dimension.high:
         raise ValueError(f"{value!r} is not in {dimension}")
 
 
 @dataclass(frozen=True)
 class Real:
-    """A number from `low` to `high`. With `log`, each decade gets the same attention."""
+    """A parameter that takes any number in a range.
+
+    Args:
+        low: The least value.
+        high: The greatest.
+        log: Whether each decade gets the same attention, as suits a conductance.
+
+    Raises:
+        ValueError: The bounds are not finite or not in order, or with `log` not above zero.
+    """
 
     low: float
     high: float
@@ -41,14 +50,16 @@ class Real:
 
     @property
     def levels(self) -> int | None:
-        """The number of values, if it is finite."""
+        """None, as its values cannot be counted."""
         return None
 
     def from_unit(self, u: float) -> float:
+        """The value at the coordinate `u`, from 0 to 1, of a method's point."""
         value = self.low ** (1 - u) * self.high**u if self.log else self.low * (1 - u) + self.high * u
         return min(max(value, self.low), self.high)
 
-    def to_unit(self, value: Any) -> float:
+    def to_unit(self, value: float) -> float:
+        """The coordinate from 0 to 1 of a `value`. Raises ValueError if that is out of range."""
         _check_inside(self, value)
         if self.log:
             return math.log(value / self.low) / math.log(self.high / self.low)
@@ -57,7 +68,10 @@ class Real:
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from `low` to `high`, both included."""
+    """A parameter that takes the whole numbers from `low` to `high`, both included.
+
+    Raises ValueError if the bounds are not whole or not in order.
+    """
 
     low: int
     high: int
@@ -70,12 +84,15 @@ class Integer:
 
     @property
     def levels(self) -> int:
+        """The number of its values."""
         return self.high - self.low + 1
 
     def from_unit(self, u: float) -> int:
+        """The value at the coordinate `u`, from 0 to 1, of a method's point."""
         return min(self.low + int(u * self.levels), self.high)
 
-    def to_unit(self, value: Any) -> float:
+    def to_unit(self, value: float) -> float:
+        """The coordinate from 0 to 1 of a `value`. Raises ValueError if that is out of range or not whole."""
         _check_inside(self, value)
         if value % 1:
             raise ValueError(f"{value!r} is not a whole number")
@@ -84,7 +101,10 @@ class Integer:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of a list of options."""
+    """A parameter that takes one of a list of `options`. For a journal they must be JSON values.
+
+    Raises ValueError if there are none, or they come as a string or a set.
+    """
 
     options: Sequence[Any]
 
@@ -97,12 +117,15 @@ class Choice:
 
     @property
     def levels(self) -> int:
+        """The number of its options."""
         return len(self.options)
 
     def from_unit(self, u: float) -> Any:
+        """The option at the coordinate `u`, from 0 to 1, of a method's point."""
         return self.options[min(int(u * self.levels), self.levels - 1)]
 
-    def to_unit(self, value: Any) -> float:
+    def to_unit(self, value: object) -> float:
+        """The coordinate from 0 to 1 of the option `value`. Raises ValueError if it is none of them."""
         if value not in self.options:
             raise ValueError(f"{value!r} is not in {self}")
         return (self.options.index(value) + 0.5) / self.levels
@@ -141,7 +164,7 @@ class Space(dict[str, Dimension]):
             for (name, dimension), u in zip(self.items(), self.point(params))
         }
 
-    def description(self) -> dict[str, Any]:
+    def description(self) -> dict[str, object]:
         """As JSON can hold it."""
         return {name: {"kind": type(dimension).__name__, **vars(dimension)} for name, dimension in self.items()}
 

@@ -10,12 +10,22 @@ import numpy as np
 
 from .space import Params
 
+Score = float | tuple[float, ...]  # with several objectives, a value for each
+
 
 @dataclass(frozen=True)
 class Trial:
-    """One evaluation. If it failed, `value` is None and `error` says why.
+    """One evaluation. The last four fields tell how it ran, and take no part in comparisons.
 
-    The remaining fields tell how it ran, and take no part in comparisons. Times are Unix times.
+    Attributes:
+        number: Its place in the search, from 0.
+        params: What the objective was given, by name.
+        value: What it returned: a float, or with several objectives a tuple of them. None if it failed.
+        error: Why it failed, or None.
+        traceback: Where it raised, or None.
+        subworld: The number of the subworld that ran it.
+        started: A Unix time in seconds.
+        ended: The same.
     """
 
     number: int
@@ -28,7 +38,7 @@ class Trial:
     ended: float | None = field(default=None, compare=False, repr=False)
 
 
-def values_of(value: Any) -> tuple[Any, ...]:
+def values_of(value: Score) -> tuple[float, ...]:
     return value if isinstance(value, tuple) else (value,)
 
 
@@ -41,6 +51,13 @@ def cost_of(trial: Trial, maximize: bool) -> Any:
 
 @dataclass(frozen=True)
 class Result:
+    """What a search has found.
+
+    Attributes:
+        trials: Every `Trial`, in order, the failed ones too.
+        maximize: Whether greater values are the better ones.
+    """
+
     trials: list[Trial]
     maximize: bool = False
 
@@ -54,12 +71,12 @@ class Result:
 
     @property
     def best(self) -> Trial | None:
-        """The first trial with the best value; with several objectives, the best in the first of them."""
+        """The first trial with the best value, or None if all failed. Of several objectives, the first counts."""
         return self._ranked[0] if self._ranked else None
 
     @cached_property
     def front(self) -> list[Trial]:
-        """The trials that no other beats in every objective, in the order of the first objective."""
+        """A list of the trials that no other beats in every objective, in the order of the first objective."""
         if not self._ranked:
             return []
         from moocore import is_nondominated

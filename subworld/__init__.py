@@ -1,23 +1,30 @@
-"""A group of ranks, and the gid network that it simulates."""
+"""A group of ranks, and the gid network that it simulates.
+
+A `Cell` is a tree of `Section` values with mechanisms. A `Network` or an `Ensemble` runs many of them, in NEURON's
+units and with its numerics. Mechanisms of your own derive from `Channel` or `PointProcess`.
+"""
 
 from __future__ import annotations
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from .group import CollectiveError
+from .engine.placement import balance
+from .errors import BbsfarmError
 from .model.builtin import Exp2Syn, ExpSyn, HalfGap, IClamp, IntFire1, Izhi2007b, NetStim, SpikeDetector, hh, pas
 from .model.cell import Cell, Section
 from .model.mechanism import Channel, ModelError, PointProcess, State
-from .placement import balance
-from .recording import Recording
-from .results import Spikes, Trace
+from .moved import keep_old_names
+from .ranks.group import CollectiveError
+from .recording import Recording, Spikes, Trace
+from .version import __version__
 
 if TYPE_CHECKING:
-    from .ensemble import Ensemble
-    from .network import Network
+    from .network.ensemble import Ensemble
+    from .network.network import Network
 
 __all__ = [
+    "BbsfarmError",
     "Cell",
     "Channel",
     "CollectiveError",
@@ -38,18 +45,23 @@ __all__ = [
     "Spikes",
     "State",
     "Trace",
+    "__version__",
     "balance",
     "hh",
     "pas",
 ]
 
-_NEED_NUMBA = {
-    "Ensemble": ".ensemble",
-    "Network": ".network",
-}  # imported on first use, so that `import bbs` stays light
+keep_old_names({"subworld.group": "subworld.ranks.group", "subworld.results": "subworld.recording.results"})
+
+# These are imported on first use, so that `import bbs` stays light.
+_NEED_NUMBA = {"Ensemble": ".network.ensemble", "Network": ".network.network"}
 
 
-def __getattr__(name: str) -> Any:
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_NEED_NUMBA})
+
+
+def __getattr__(name: str) -> type:
     if name in _NEED_NUMBA:
         return getattr(import_module(_NEED_NUMBA[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,15 +1,27 @@
-"""Lets work that must not be cut short, such as the first compilation, hold off a task's timeout."""
+"""Where and when a task must not be stopped, although it has timed out or failed on another rank."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import FrameType
 
+_protected = {"importlib._bootstrap", "_frozen_importlib"}
 _depth = 0
+
+
+def protect(module: str) -> None:
+    """A module that talks to other ranks calls this with its `__name__`. No task is stopped inside it."""
+    _protected.add(module)
+
+
+def is_protected(frame: FrameType) -> bool:
+    return frame.f_globals.get("__name__") in _protected
 
 
 @contextmanager
 def postponed() -> Iterator[None]:
+    """For work, such as the first compilation, that does not count towards a timeout."""
     global _depth
     _depth += 1
     try:

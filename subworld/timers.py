@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
-KERNEL_PARTS = ("send", "event", "integrate", "transfer")
+
+class Part(IntEnum):
+    """The parts of the kernel's work."""
+
+    SEND = 0
+    EVENT = 1
+    INTEGRATE = 2
+    TRANSFER = 3
 
 
 class Timers:
@@ -15,12 +23,16 @@ class Timers:
         self.wait = 0.0  # for the board, or in spike exchanges
         self.step_wait = 0.0  # in spike exchanges
         # Compiled code adds to these arrays, so they are never replaced.
-        self.kernel = np.zeros(len(KERNEL_PARTS))
+        self.kernel = np.zeros(len(Part))
         self.mechanisms: defaultdict[str, NDArray[np.float64]] = defaultdict(lambda: np.zeros(1))
         self.times_mechanisms = False
 
-    def part(self, name: str) -> float:
-        return float(self.kernel[KERNEL_PARTS.index(name)])
+    def part(self, part: Part) -> float:
+        return float(self.kernel[part])
+
+    @property
+    def computing(self) -> float:
+        return self.part(Part.EVENT) + self.part(Part.INTEGRATE)
 
 
 timers = Timers()

@@ -6,61 +6,99 @@ import concurrent.futures
 import math
 import time
 from collections.abc import Callable, Iterable
-from numbers import Real
-from typing import Any
+from typing import Any, Literal, TypeVar
 
 from subworld.checks import seconds, whole_number
 
-from ..board import BARRIER, IF_ALONE
-from ..executor import Executor, in_order
-from ..failure import DeadlockError
+from ..core.messages import Accepts, Awaited
+from ..transport.failure import DeadlockError
 from .base import Base
+from .executor import Executor, in_order
+
+Value = TypeVar("Value")
+Subworlds = int | Iterable[int] | Literal["all", "others"]
 
 
 class Futures(Base):
     def executor(self, timeout: float | None = None, retries: int = 0) -> concurrent.futures.Executor:
-        """Each run of a task may take `timeout` seconds. A task that fails runs up to `retries` more times."""
+        """The board as a `concurrent.futures.Executor`. Its futures work with `wait`, `as_completed` and `cancel`.
+
+        They move on while their submitter waits for or polls one of them, so they belong to that task and thread.
+
+        Args:
+            timeout: Seconds for each run of a task. Then it is stopped on all its ranks, and fails with TimeoutError.
+            retries: How many more times a task that fails is run.
+
+        Raises:
+            ValueError: `timeout` is not above zero, or `retries` is not a whole number from 0 up.
+        """
         return Executor(self._host, seconds(timeout, "timeout"), whole_number(retries, "retries"))
 
-    def map(self, function: Callable[..., Any], *iterables: Iterable[Any]) -> list[Any]:
-        """The results in order. The first failure is raised, and the tasks not yet started are cancelled."""
+    def map(self, function: Callable[..., Value], *iterables: Iterable[object]) -> list[Value]:
+        """Calls `function` as one task for each item of the `iterables`, as the built-in `map` does.
+
+        Returns a list of the results, in order. Raises what the first failed task raised; those not yet started are
+        then cancelled.
+        """
         return list(Executor(self._host).map(function, *iterables))
 
-    def call_async(self, where: Any, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-        """Like `call`, but returns a future, or a list of them."""
-        self._host.open_frame()
-        leaders, single = self._world.hosts, isinstance(where, Real)
+    def call_async(self, where: Subworlds, function: Callable[..., object], /, *args: object, **kwargs: object) -> Any:
+        """Like `call`, with the same `where`, `function`, `args` and `kwargs`, but does not wait.
+
+        Returns a `concurrent.futures.Future`, or a list of them.
+        """
+        self._host.ledger()
+        leaders = self._world.hosts
         if isinstance(where, str):
             if where not in ("all", "others"):
                 raise ValueError(f'expected a subworld\'s number, a list of them, "all" or "others", not {where!r}')
             where = [k for k in range(len(leaders)) if where == "all" or k != self.id_bbs()]
-        numbers = [whole_number(number, "a subworld") for number in ([where] if single else where)]
+        numbers = [whole_number(number, "a subworld") for number in (where if isinstance(where, Iterable) else [where])]
         for number in numbers:
             if number >= len(leaders):
                 raise ValueError(f"there is no subworld {number}; they are 0 to {len(leaders) - 1}")
-        executor = Executor(self._host)
-        futures = [executor._submit_to(leaders[number], function, args, kwargs) for number in numbers]
-        return futures[0] if single else futures
+        futures = [Executor(self._host, pinned=leaders[k]).submit(function, *args, **kwargs) for k in numbers]
+        return futures if isinstance(where, Iterable) else futures[0]
 
-    def call(self, where: Any, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-        """Runs the function on the subworld with this `id_bbs`, and returns its result.
+    def call(self, where: Subworlds, function: Callable[..., object], /, *args: object, **kwargs: object) -> Any:
+        """Runs a task on chosen subworlds, and waits for it. Calls to one subworld start in order.
 
-        For a list of subworlds, "all" or "others", returns a list. Calls to one subworld start in order.
+        Args:
+            where: A subworld's `id_bbs`, a list of them, "all" or "others".
+            function: What all ranks of each of them call.
+            *args: Its arguments.
+            **kwargs: Its keyword arguments.
+
+        Returns:
+            The result; for anything but a single number, a list of them.
+
+        Raises:
+            ValueError: There is no such subworld.
+            Exception: Whatever the function raised.
         """
         futures = self.call_async(where, function, *args, **kwargs)
         return list(in_order(futures)) if isinstance(futures, list) else futures.result()
 
     def barrier_all(self, timeout: float | None = None) -> None:
-        """Waits for all subworlds. In a task every rank of the subworld calls it, as with any collective."""
-        until, group = time.monotonic() + (seconds(timeout, "timeout") or math.inf), self._world.running_together()
+        """Waits for all subworlds. In a task every rank of the subworld calls it, as with any collective.
+
+        Args:
+            timeout: The seconds to wait; None for no limit.
+
+        Raises:
+            TimeoutError: The time has passed. It names the subworlds that are missing.
+            DeadlockError: The others can never come.
+        """
+        until = time.monotonic() + (seconds(timeout, "timeout") or math.inf)
+        group = self._world.running_together()
         if group is not self._world.subworld:
-            self._host.wait(BARRIER, until, accepts=IF_ALONE)
+            self._host.wait(Awaited.BARRIER, until, accepts=Accepts.IF_ALONE)
             return
         group.exchange("barrier_all")
         error = None
         if group.rank == 0:
             try:
-                self._host.wait(BARRIER, until, accepts=IF_ALONE)
+                self._host.wait(Awaited.BARRIER, until, accepts=Accepts.IF_ALONE)
             except (TimeoutError, DeadlockError) as failure:
                 error = failure
         if error := group.broadcast(error, label="barrier_all"):

@@ -2,94 +2,137 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
-from .. import calls
-from ..board import MASTER
-from ..failure import report_unread
-from ..host import CONTEXT_CALL, name_of
-from ..pickling import freeze_arguments, freeze_function, thaw
+from ..core.messages import MASTER
+from ..execution.frames import Ticket
+from ..execution.host import name_of
+from ..transport.failure import report_unread
+from ..transport.pickling import thaw
+from . import calls
 from .base import Base
+
+_NO_RESULT = "there is no result to read; working() must return a task first"
 
 
 class Tasks(Base):
-    def submit(self, /, *args: Any, **kwargs: Any) -> int:
-        """`submit([userid,] function, *args, **kwargs)` returns the userid.
+    def submit(self, /, *args: object, **kwargs: object) -> int:
+        """Queues a task, and does not wait for it. `working` and `pyret` give its result.
 
-        The function may also be a name, a Python statement, or an object and the name of its method.
+        The forms are `submit(function, ...)`, `submit("name", ...)` for a function of the script,
+        `submit(obj, "method", ...)` and `submit("Python statement")`. Each may start with a userid, a whole number
+        of your choice from 0 up. A task runs on all ranks of one subworld, and may submit tasks itself.
+
+        Args:
+            *args: One of these forms, and then the task's arguments, which are copied now.
+            **kwargs: The task's keyword arguments.
+
+        Returns:
+            The userid. Those left out count from 1; the task's arguments can then be unpacked after `working`.
+
+        Raises:
+            TypeError: There is nothing to run. What cannot be pickled fails as that task, in `pyret`.
+            ValueError: The userid is negative or not whole.
+            SyntaxError: The statement is not Python.
         """
-        function: Callable[..., Any]
-        if args and callable(args[0]):
-            userid, function, args = None, args[0], args[1:]
+        if args and callable(function := args[0]):
+            userid, args = None, args[1:]
         else:
             userid, function, args = calls.parse(args)
-        desk, automatic = self._desk(), userid is None
+        desk, is_automatic = self._desk(), userid is None
         if userid is None:
             self._userids = userid = self._userids + 1
-        self._host.submit(function, args, kwargs, desk.receive, userid, automatic)
+        self._host.submit(function, args, kwargs, Ticket(desk.receive, userid, is_automatic))
         desk.outstanding += 1
         return userid
 
     def working(self) -> int:
-        """Waits for the next result and returns its task's id, or 0 if none is to come. Runs tasks meanwhile."""
+        """Waits for the next result of a task that this context has submitted, and runs tasks meanwhile.
+
+        Results come in the order in which they end. A failure that is passed over unread is printed, and makes the
+        job's exit status 1.
+
+        Returns:
+            The task's id, which is above 0; or 0 when no result is to come.
+
+        Raises:
+            DeadlockError: No host can go on.
+        """
         desk = self._desk()
-        if desk.result and not desk.result[1] and (passed := self._host.frame.unread.pop(desk.result[0], None)):
+        last = desk.current and desk.current.outcome
+        if last and not last.ok and (passed := self._host.ledger().unread.pop(last.id, None)):
             report_unread(passed)
-        desk.result = desk.items = None
+        desk.current = desk.items = None
         while desk.outstanding:
             while not desk.ready:
                 self._host.collect()
             desk.outstanding -= 1
-            result = desk.ready.popleft()
-            if result[1] is not None:  # else done() has dropped the task
-                desk.result, desk.items = result, None
-                return result[0]
+            ticket = desk.ready.popleft()
+            if ticket.outcome:  # else done() has dropped the task
+                desk.current = ticket
+                desk.items = None
+                return ticket.outcome.id
         return 0
 
-    def _result(self) -> tuple[Any, ...]:
-        if (result := self._desk().result) is None:
-            raise RuntimeError("there is no result to read; working() must return a task first")
-        return result
-
     def pyret(self) -> Any:
-        """What the task returned. Raises what it raised."""
-        result = self._desk().result or self._result()
-        if result[1]:
-            return thaw(result[2])
-        self._host.frame.unread.pop(result[0], None)
-        raise result[2].exception()
+        """A copy of what the task that `working` gave has returned on its rank 0.
+
+        Raises:
+            Exception: Whatever the task raised, on any rank, with the remote traceback as its cause.
+            RuntimeError: `working` has not given a task.
+        """
+        ticket = self._desk().current
+        if ticket is None or (outcome := ticket.outcome) is None:
+            raise RuntimeError(_NO_RESULT)
+        if outcome.ok:
+            return thaw(outcome.value)
+        self._host.ledger().unread.pop(outcome.id, None)
+        raise outcome.value.exception()
 
     def retval(self) -> Any:
-        """Like `pyret`, for a task that returned a number."""
+        """Like `pyret`, for a task that returned a number. Raises TypeError if it returned anything else."""
         value = self.pyret()
         if not isinstance(value, Real):
             raise TypeError(f"the task returned {type(value).__name__} {value!r:.60}; read it with pyret()")
         return value
 
     def userid(self) -> int:
-        return self._result()[3]
+        """The userid of the task that `working` gave. Raises RuntimeError if it has given none."""
+        if (ticket := self._desk().current) is None:
+            raise RuntimeError(_NO_RESULT)
+        return ticket.userid
 
     def task_id(self) -> int:
         """The id that `working()` returns for the current task; 0 outside tasks."""
-        return self._host.frame.id
+        return self._host.frame.job.id
 
-    def context(self, /, *args: Any, **kwargs: Any) -> None:
-        """Runs a call, given as to `submit`, on every rank but the master, before any later task."""
+    def context(self, /, *args: object, **kwargs: object) -> None:
+        """Runs a call on every rank but the master, before any later task. Use it to change the workers' globals.
+
+        It does not wait. If the call has collectives, the master makes the same call next. If it fails, that is
+        printed, and the job's exit status is 1.
+
+        Args:
+            *args: What to run and its arguments, in one of the forms of `submit`.
+            **kwargs: Its keyword arguments.
+
+        Raises:
+            RuntimeError: This is not the master's script, or it comes before `runworker`.
+        """
         if self._world.rank != MASTER or self._world.in_task:
             raise RuntimeError("context() can be called only by the master's script, not by a task or a worker")
         if not self._world.farming and self._world.size > 1:
             raise RuntimeError("context() comes after runworker(); before it, every rank runs the script anyway")
         _, function, args = calls.parse(args)
-        name = f"{CONTEXT_CALL} {name_of(function)}"
-        job = self._host.new_id(), name, None, freeze_function(calls.InScript(function)), freeze_arguments(args, kwargs)
+        self._host.submit_context(name_of(function), calls.InScript(function), args, kwargs)
         self._world.has_sent_context = True
-        self._host.tell("context", job)
-        self._host.pass_context_on(job)
 
-    def master_works_on_jobs(self, flag: Any = None) -> int:
-        """With 0, the master runs tasks only where no other host can. Returns the setting."""
+    def master_works_on_jobs(self, flag: float | None = None) -> int:
+        """With `flag` 0 the master runs a task only if no other host can; with 1, whenever it waits.
+
+        Returns the setting, which starts as 1. Only the master can change it.
+        """
         if flag is not None and self._world.rank == MASTER:
             self._host.works_on_jobs = bool(flag)
         return int(self._host.works_on_jobs)

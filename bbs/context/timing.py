@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 
-from subworld.timers import timers
+from subworld.timers import Part, timers
 
 from .base import Base
 
@@ -16,39 +16,50 @@ class Timing(Base):
     _reports_step_wait = True
 
     def time(self) -> float:
+        """A clock in seconds. Only differences between its readings have a meaning."""
         return time.perf_counter()
 
     def wait_time(self) -> float:
-        """Waiting for the board, and exchanging spikes."""
+        """The seconds that this rank has spent waiting for the board, and exchanging spikes."""
         return timers.wait
 
     def step_time(self) -> float:
+        """The seconds that this rank has spent simulating: `integ_time() + event_time()`."""
         return self.integ_time() + self.event_time()
 
     def step_wait(self, switch: int | None = None) -> float:
-        """Waiting for the other ranks at spike exchanges. After `step_wait(-1)` it is 0."""
+        """The seconds that this rank has spent waiting for the others at spike exchanges.
+
+        After a call with a negative `switch` it is 0, until one with a `switch` from 0 up.
+        """
         if switch is not None:
             Timing._reports_step_wait = switch >= 0
         return timers.step_wait if self._reports_step_wait else 0.0
 
     def send_time(self) -> float:
-        """Turning spikes into events."""
-        return timers.part("send")
+        """The seconds that this rank has spent turning spikes into events."""
+        return timers.part(Part.SEND)
 
     def event_time(self) -> float:
-        """Taking events off the queue, and running artificial cells."""
-        return timers.part("event")
+        """The seconds that this rank has spent taking events off the queue, and running artificial cells."""
+        return timers.part(Part.EVENT)
 
     def integ_time(self) -> float:
-        """Time steps, with their threshold checks and synaptic events."""
-        return timers.part("integrate")
+        """The seconds that this rank has spent in time steps, with their threshold checks and synaptic events."""
+        return timers.part(Part.INTEGRATE)
 
     def vtransfer_time(self, kind: int = 0) -> float:
-        """Moving voltages to gap junctions. Kinds 1 and 2 belong to split cells, of which there are none."""
-        return 0.0 if kind else timers.part("transfer")
+        """The seconds that this rank has spent moving voltages to gap junctions.
+
+        A `kind` of 1 or 2 belongs to split cells, of which there are none, and gives 0.
+        """
+        return 0.0 if kind else timers.part(Part.TRANSFER)
 
     def mech_time(self, mechanism: str | int | None = None) -> float:
-        """With no argument, starts timing from zero. Then a mechanism's name or NEURON type gives its time."""
+        """The seconds that this rank has spent in one `mechanism`, given by name or by NEURON's type number.
+
+        A call with no argument starts the timing from zero, and returns 0. Timing slows a run down.
+        """
         if mechanism is None:
             timers.times_mechanisms = True
             for total in timers.mechanisms.values():

@@ -7,14 +7,16 @@ import os
 import sys
 from pathlib import Path
 
-from subworld.launcher import NoLauncher
+from subworld import __version__
+from subworld.ranks.launcher import NoLauncher
 
-from .. import journal
-from . import check, export, report, run, status
+from ..storage import export, journal
+from . import check, report, run, status
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="bbsfarm", description="Run searches, and read their journals.")
+    parser.add_argument("--version", action="version", version=f"bbsfarm {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     command = commands.add_parser("run", help="run a script under MPI, and restart it when a process dies")
@@ -55,7 +57,10 @@ def _execute(args: argparse.Namespace) -> int:
     elif args.command == "export":
         is_json = args.format == "json" if args.format else str(args.output).lower().endswith(".json")
         text = export.as_json(contents) if is_json else export.as_csv(contents)
-        _write(text, args.output, args.journal) if args.output else sys.stdout.write(text)
+        if args.output:
+            _write(text, args.output, args.journal)
+        else:
+            sys.stdout.write(text)
     else:
         output = args.output or Path(args.journal).with_suffix(".html")
         _write(report.page(contents, Path(args.journal).name, journal.is_in_use(args.journal)), output, args.journal)

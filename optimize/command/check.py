@@ -7,7 +7,7 @@ import time
 from collections import Counter
 
 from bbs import ParallelContext
-from subworld import launcher, mpi
+from subworld.ranks import launcher, mpi
 
 _LEVELS = ("SINGLE", "FUNNELED", "SERIALIZED", "MULTIPLE")
 
@@ -24,7 +24,11 @@ def _facts(hosts: list[str]) -> dict[str, str]:
             matching = f"none: {error}"
         facts = {
             "MPI library": f"{version} ({launcher.library_file() or 'file unknown'})",
-            "Launcher": f"{started_by[0]}'s" if started_by else "none" if len(hosts) == 1 else "another, such as srun",
+            "Launcher": f"{started_by.family}'s"
+            if started_by
+            else "none"
+            if len(hosts) == 1
+            else "another, such as srun",
             "Its mpiexec": matching,
             "Thread level": f"MPI_THREAD_{_LEVELS[level]}" + ("" if level == 3 else ", so the master will only serve"),
         }

@@ -7,10 +7,9 @@ from bisect import bisect
 from collections.abc import Iterable, Iterator
 from html import escape
 from itertools import accumulate, combinations
-from typing import Any
 
-from ..journal import Contents
-from ..progress import format_value
+from ..search.progress import format_value
+from ..storage.journal import Contents
 from ..trial import Result, Trial, values_of
 from .charts import Axis, Chart
 from .status import format_params, summary
@@ -27,7 +26,7 @@ td { overflow-wrap: anywhere } .grid { stroke: #e3e3e3 } .line { stroke: #d95f02
 _ROWS = 30
 
 
-def _table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
+def _table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
     head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
     body = "".join(f"<tr>{''.join(f'<td>{escape(str(cell))}</td>' for cell in row)}</tr>" for row in rows)
     return f"<table><tr>{head}</tr>{body}</table>"
@@ -42,8 +41,8 @@ def _objectives(trials: list[Trial]) -> list[tuple[Axis, list[float]]]:
 def _convergence(result: Result, good: list[Trial]) -> Iterator[str]:
     numbers = [trial.number for trial in good]
     for axis, values in _objectives(good):
-        best = list(zip(numbers, accumulate(values, max if result.maximize else min)))
-        changes = [point for k, point in enumerate(best) if k in (0, len(best) - 1) or point[1] != best[k - 1][1]]
+        best = list(accumulate(values, max if result.maximize else min))
+        changes = [(numbers[k], y) for k, y in enumerate(best) if k in (0, len(best) - 1) or y != best[k - 1]]
         yield Chart(Axis("trial", numbers), axis, 920).dots(zip(numbers, values)).steps(changes).svg()
 
 

@@ -8,13 +8,13 @@ import signal
 import subprocess
 import sys
 import tempfile
-from typing import Any
+from typing import NamedTuple
 
-from subworld import launcher
-from subworld.mpi import report
+from subworld.ranks import launcher
+from subworld.ranks.mpi import report
 
-from .. import journal
-from ..supervision import VARIABLE, Notes
+from ..search.supervision import VARIABLE, Notes
+from ..storage import journal
 
 _FRUITLESS = 3  # deaths in a row with no progress, after which a restart is pointless
 _FATAL = (signal.SIGKILL, signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS)
@@ -37,21 +37,23 @@ def _command(ranks: int, mpiexec: str | None, script: str, args: list[str]) -> l
     return [*prefix, sys.executable, script, *args]
 
 
-def _progress(notes: Notes) -> tuple[int, int]:
-    return len(journal.read(notes.journal or "").entries), sum(notes.strikes.values())
+class _Reached(NamedTuple):
+    trials: int
+    strikes: int
 
 
 class _Job:
     """Passes SIGINT and SIGTERM on to whichever launch is under way."""
 
     def __init__(self, command: list[str], notes_path: str) -> None:
-        self._command, self._environment = command, {**os.environ, VARIABLE: notes_path}
+        self._command = command
+        self._environment = {**os.environ, VARIABLE: notes_path}
         self._process: subprocess.Popen[bytes] | None = None
         self.signal = 0
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._stop)
 
-    def _stop(self, number: int, _: Any) -> None:
+    def _stop(self, number: int, _: object) -> None:
         self.signal = number
         if self._process:
             self._process.terminate()  # not SIGINT: a terminal has sent that too, and a second one kills the job
@@ -67,7 +69,10 @@ def supervise(ranks: int, mpiexec: str | None, script: str, args: list[str]) -> 
     command = _command(ranks, mpiexec, script, args)
     with tempfile.TemporaryDirectory(prefix="bbsfarm-") as folder:
         path = os.path.join(folder, "notes.json")
-        job, notes, reached, fruitless = _Job(command, path), Notes(), None, 0
+        job = _Job(command, path)
+        notes = Notes()
+        reached = None
+        fruitless = 0
         while True:
             notes.searching = notes.exited = False
             notes.save(path)
@@ -82,9 +87,9 @@ def supervise(ranks: int, mpiexec: str | None, script: str, args: list[str]) -> 
             if notes.journal is None:
                 report(f"the job ended with status {exit_status}. Only a search with a journal can be restarted")
                 return exit_status or 1
-            before, reached = reached, _progress(notes)
+            before, reached = reached, _Reached(len(journal.read(notes.journal).entries), sum(notes.strikes.values()))
             fruitless = fruitless + 1 if reached == before else 0
             if fruitless == _FRUITLESS:
                 report(f"the job has died {_FRUITLESS} times with no progress ({notes.death}); giving up")
                 return exit_status or 1
-            report(f"a process died ({notes.death}); restarting from the {reached[0]} trials in {notes.journal}")
+            report(f"a process died ({notes.death}); restarting from the {reached.trials} trials in {notes.journal}")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import time
 
-from ..journal import RUNNING, Contents
-from ..progress import format_duration, format_value
+from ..search.progress import format_duration, format_value
 from ..space import Params
+from ..storage.journal import RUNNING, Contents
 
 
 def format_params(params: Params) -> str:

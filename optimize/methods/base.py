@@ -10,40 +10,57 @@ from numpy.typing import NDArray
 
 from ..space import Dimension
 
-Point = NDArray[np.float64]
+Position = NDArray[np.float64]  # a point in the unit cube
 
 
 class Method:
-    """Proposes points in the unit cube, one coordinate for each parameter, and learns their costs.
+    """The base of search methods. One proposes points in the unit cube, and learns their costs.
 
-    The search makes the same calls in the same order on any number of ranks, and again when it resumes. So a
-    method is repeatable if it draws only from the `rng` that it is handed, or from the `random` module.
+    A point has one coordinate from 0 to 1 for each parameter. Override `ask`, and usually `start` and `tell`. The
+    search makes the same calls in the same order on any number of ranks, and again when it resumes. So a method is
+    repeatable if it draws only from the `rng` that it is handed, or from the `random` module.
+
+    Attributes:
+        several_objectives: Whether a cost may be a tuple.
+        patience: If this many trials fail before one succeeds, the search takes that for a mistake, and stops.
+        learns: If not, the window cannot change the history, and by default it grows with the hosts.
+        window: The trials in flight. Where the user has left it open, it is None until `start` or the search sets it.
+        starts: The user's starting points, which the search sets before `start`.
     """
 
-    several_objectives = False  # whether a cost may be a tuple
-    patience = 10  # if this many trials fail before one succeeds, the cause is a mistake, not the parameters
-    learns = True  # if not, the window cannot change the history, and by default it grows with the hosts
-    # The search sets these before `start`. Where the user has left the window open, it is None, and `start` may
-    # choose one; else it becomes 24.
+    several_objectives = False
+    patience = 10
+    learns = True
     window: int | None = None
-    starts: Sequence[Point] = ()
+    starts: Sequence[Position] = ()
 
     def start(self, space: Mapping[str, Dimension], rng: np.random.Generator) -> None:
+        """Prepares a search. The base keeps the number of parameters as `dimensions`.
+
+        Args:
+            space: The parameters by name, in the order of a point's coordinates.
+            rng: A numpy generator, keyed by the search's seed.
+        """
         self.dimensions = len(space)
 
-    def settings(self) -> dict[str, Any]:
-        """What a journal compares before it resumes. By default, the plain attributes before `start`."""
+    def settings(self) -> dict[str, object]:
+        """A dict of what a journal compares before it resumes. By default, the plain attributes before `start`."""
         return {name: value for name, value in vars(self).items() if isinstance(value, int | float | str | None)}
 
-    def ask(self, rng: np.random.Generator) -> Point | Sequence[float] | None:
-        """The next point, or None if there are no more."""
+    def ask(self, rng: np.random.Generator) -> Position | Sequence[float] | None:
+        """The next point, or None to end the search. `rng` is a numpy generator, keyed by the seed and the trial."""
         raise NotImplementedError
 
-    def tell(self, point: Point, cost: Any) -> None:
-        """Less is better, also in `maximize`; None means failure. Starting points come without an `ask`."""
+    def tell(self, point: Position, cost: Any) -> None:
+        """Learns the result of a trial. The starting points come too, without an `ask`.
+
+        Args:
+            point: The trial's.
+            cost: Less is better, also in `maximize`. None if the trial failed.
+        """
 
 
-def fold(point: Point) -> Point:
+def fold(point: Position) -> Position:
     """Mirrors a point back into the cube."""
     return np.abs((point + 1) % 2 - 1)
 
@@ -54,17 +71,19 @@ class Restarting(Method):
     def start(self, space: Mapping[str, Dimension], rng: np.random.Generator) -> None:
         super().start(space, rng)
         self.restarts = 0
-        self._in_flight, self._stale = len(self.starts), 0
+        self._in_flight = len(self.starts)
+        self._stale = 0
         self.begin(rng)
 
-    def ask(self, rng: np.random.Generator) -> Point:
+    def ask(self, rng: np.random.Generator) -> Position:
         if self.is_stuck():
-            self.restarts, self._stale = self.restarts + 1, self._in_flight
+            self.restarts += 1
+            self._stale = self._in_flight
             self.begin(rng)
         self._in_flight += 1
         return self.propose(rng)
 
-    def tell(self, point: Point, cost: Any) -> None:
+    def tell(self, point: Position, cost: Any) -> None:
         self._in_flight -= 1
         if self._stale:
             self._stale -= 1
@@ -72,13 +91,17 @@ class Restarting(Method):
             self.learn(point, cost)
 
     def begin(self, rng: np.random.Generator) -> None:
+        """Forgets what it has learnt, at the start and at each restart. It may draw from `rng`."""
         raise NotImplementedError
 
     def is_stuck(self) -> bool:
+        """Whether it is time for a restart."""
         raise NotImplementedError
 
-    def propose(self, rng: np.random.Generator) -> Point:
+    def propose(self, rng: np.random.Generator) -> Position:
+        """The next point since the last restart, drawn with `rng`."""
         raise NotImplementedError
 
-    def learn(self, point: Point, cost: Any) -> None:
+    def learn(self, point: Position, cost: Any) -> None:
+        """Takes the `cost` of a `point` that was proposed since the last restart; None if it failed."""
         raise NotImplementedError

@@ -5,24 +5,30 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from subworld.checks import whole_number
 
 from ..space import Dimension
-from .base import Point, Restarting
+from .base import Position, Restarting
 
 _WORST = 1e100  # stands for a failure; only the order of costs matters
 
 
 @dataclass
 class CMAES(Restarting):
-    """Updates after each `population` results, whichever distribution they were drawn from.
+    """CMA-ES, for smooth problems and many parameters. A restart doubles the population.
 
-    Results from before the last update mislead it, so the population defaults to 1.5 windows, and the window to
-    the textbook population. `sigma` is the first step, as a share of each range. A restart doubles the population.
+    It updates after each `population` results, whichever distribution they were drawn from. Results from before the
+    last update mislead it, so the window defaults to the textbook population, 4 + 3 ln(parameters).
+
+    Args:
+        population: From 4 up. By default 1.5 windows.
+        sigma: The first step, as a share of each range: above 0, and up to 1.
+
+    Raises:
+        ValueError: A setting is outside its range.
     """
 
     population: int | None = None
@@ -45,23 +51,26 @@ class CMAES(Restarting):
 
         n = self.dimensions
         mean = rng.uniform(0.1, 0.9, n) if self.restarts else self.starts[0] if self.starts else np.full(n, 0.5)
-        size, seed = self._size * 2 ** min(self.restarts, 8), int(rng.integers(2**32))
+        size = self._size * 2 ** min(self.restarts, 8)
+        seed = int(rng.integers(2**32))
         bounds = np.tile([0.0, 1.0], (n, 1))
         self._strategy = CMA(mean, self.sigma, bounds, n_max_resampling=10, seed=seed, population_size=size)
-        self._results: list[tuple[Point, float]] = []
-        self._scale, self._stuck = 0.0, False
+        self._results: list[tuple[Position, float]] = []
+        self._scale = 0.0
+        self._stuck = False
 
     def is_stuck(self) -> bool:
         return self._stuck
 
-    def propose(self, rng: np.random.Generator) -> Point:
+    def propose(self, rng: np.random.Generator) -> Position:
         return self._strategy.ask()
 
-    def learn(self, point: Point, cost: Any) -> None:
+    def learn(self, point: Position, cost: float | None) -> None:
         if cost and not self._scale:
             self._scale = min(abs(cost), 1.0)  # the package's test for a flat objective is absolute
         scaled = _WORST if cost is None else min(max(cost / (self._scale or 1.0), -_WORST), _WORST)
         self._results.append((point, scaled))
         if len(self._results) == self._strategy.population_size:
             self._strategy.tell(self._results)
-            self._results, self._stuck = [], self._strategy.should_stop()
+            self._results = []
+            self._stuck = self._strategy.should_stop()

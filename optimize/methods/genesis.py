@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from operator import itemgetter
 
 import numpy as np
 from deap import tools
@@ -12,7 +12,7 @@ from deap import tools
 from subworld.checks import whole_number
 
 from ..space import Dimension
-from .base import Method, Point
+from .base import Method, Position
 
 _PLACES = 2 ** np.arange(16)
 _LARGEST = 2**16 - 1
@@ -20,7 +20,17 @@ _LARGEST = 2**16 - 1
 
 @dataclass
 class Genesis(Method):
-    """Each parameter is a 16-bit gene. A child is a random member with bits flipped, and may replace the worst."""
+    """The method of Parallel GENESIS. Each parameter is a 16-bit gene.
+
+    A child is a random member with bits flipped, and replaces the worst member if it is better.
+
+    Args:
+        population: From 1 up.
+        mutation: The probability that a bit flips: above 0, and up to 1.
+
+    Raises:
+        ValueError: A setting is outside its range.
+    """
 
     population: int = 100
     mutation: float = 0.02
@@ -32,10 +42,10 @@ class Genesis(Method):
 
     def start(self, space: Mapping[str, Dimension], rng: np.random.Generator) -> None:
         super().start(space, rng)
-        self._members: list[tuple[float, Point]] = []
+        self._members: list[tuple[float, Position]] = []
         self._asked = 0
 
-    def ask(self, rng: np.random.Generator) -> Point:
+    def ask(self, rng: np.random.Generator) -> Position:
         self._asked += 1
         if self._asked <= self.population or not self._members:
             return rng.integers(_LARGEST + 1, size=self.dimensions) / _LARGEST
@@ -44,8 +54,8 @@ class Genesis(Method):
         (flipped,) = tools.mutFlipBit(bits.ravel().tolist(), indpb=self.mutation)
         return np.reshape(flipped, bits.shape) @ _PLACES / _LARGEST
 
-    def tell(self, point: Point, cost: Any) -> None:
+    def tell(self, point: Position, cost: float | None) -> None:
         if cost is not None:
             self._members.append((cost, point))
-            self._members.sort(key=lambda member: member[0])
+            self._members.sort(key=itemgetter(0))
             del self._members[self.population :]

@@ -7,7 +7,7 @@ from bisect import insort
 from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from deap import tools
@@ -15,21 +15,27 @@ from deap import tools
 from subworld.checks import whole_number
 
 from ..space import Choice, Dimension
-from .base import Point, Restarting, fold
+from .base import Position, Restarting, fold
 
 
 class _Member(NamedTuple):
     fitness: float  # more is better, as DEAP has it
-    point: Point
+    point: Position
 
 
 @dataclass
 class Genetic(Restarting):
-    """A child is a tournament's winner plus a multiple of the difference of two members.
+    """The default method, for rough or mixed problems: a steady-state genetic search that restarts when it is stuck.
 
-    Differences follow the population's own shape, so the search runs along narrow valleys. Some children are
-    crossed with another member, and some change one parameter only. A child that beats the worst member replaces
-    it. `population` defaults to 24, and more above four parameters.
+    A child is a tournament's winner plus a multiple of the difference of two members. Differences follow the
+    population's own shape, so the search runs along narrow valleys. Some children are crossed with another member,
+    and some change one parameter only. A child that beats the worst member replaces it.
+
+    Args:
+        population: From 4 up. By default 24, and 3 more for each parameter above four.
+
+    Raises:
+        ValueError: `population` is outside its range.
     """
 
     population: int | None = None
@@ -50,7 +56,7 @@ class Genetic(Restarting):
     def is_stuck(self) -> bool:
         return self._since_best > 20 * max(self._size, self.window or 0)
 
-    def propose(self, rng: np.random.Generator) -> Point:
+    def propose(self, rng: np.random.Generator) -> Position:
         members, n = self._members, self.dimensions
         if len(members) < self._size // 2:
             return rng.random(n)
@@ -65,7 +71,7 @@ class Genetic(Restarting):
             child, _ = tools.cxUniform(child, random.choice(members).point.copy(), indpb=0.5)
         return fold(child)
 
-    def _mutant(self, parent: Point, rng: np.random.Generator) -> Point:
+    def _mutant(self, parent: Position, rng: np.random.Generator) -> Position:
         """The only way out once all members agree on a parameter."""
         child, k = parent.copy(), rng.integers(self.dimensions)
         dimension, step = self._space[k], rng.standard_normal() * 10 ** rng.uniform(-2.5, -0.5)
@@ -75,7 +81,7 @@ class Genetic(Restarting):
             child[k] += step + (np.sign(step) / dimension.levels if dimension.levels else 0)
         return fold(child)
 
-    def learn(self, point: Point, cost: Any) -> None:
+    def learn(self, point: Position, cost: float | None) -> None:
         self._since_best += 1
         if cost is not None:
             if not self._members or -cost > self._members[-1].fitness:

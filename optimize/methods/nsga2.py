@@ -5,7 +5,6 @@ from __future__ import annotations
 import random
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from deap import base, tools
@@ -13,17 +12,27 @@ from deap import base, tools
 from subworld.checks import whole_number
 
 from ..space import Dimension
-from .base import Method, Point
+from ..trial import Score
+from .base import Method, Position
 
 
 class _Member:
-    def __init__(self, point: Point, fitness: base.Fitness) -> None:
+    def __init__(self, point: Position, fitness: base.Fitness) -> None:
         self.point, self.fitness = point, fitness
 
 
 @dataclass
 class NSGA2(Method):
-    """For several objectives. Results join the population in small groups, by front and then by crowding."""
+    """For an objective that returns several values; see `Result.front`.
+
+    Results join the population in small groups, by front and then by crowding.
+
+    Args:
+        population: From 4 up.
+
+    Raises:
+        ValueError: `population` is outside its range.
+    """
 
     population: int = 48
     several_objectives = True
@@ -35,9 +44,9 @@ class NSGA2(Method):
         super().start(space, rng)
         self._members: list[_Member] = []  # the best first
         self._newcomers: list[_Member] = []
-        self._fitness: Any = None
+        self._fitness: type | None = None
 
-    def ask(self, rng: np.random.Generator) -> Point:
+    def ask(self, rng: np.random.Generator) -> Position:
         if len(self._members) < self.population // 2:
             return rng.random(self.dimensions)
         a, b = (self._members[min(random.sample(range(len(self._members)), 2))].point.tolist() for _ in range(2))
@@ -46,7 +55,7 @@ class NSGA2(Method):
         (child,) = tools.mutPolynomialBounded(a, eta=20, low=0, up=1, indpb=1 / self.dimensions)
         return np.array(child)
 
-    def tell(self, point: Point, cost: Any) -> None:
+    def tell(self, point: Position, cost: Score | None) -> None:
         if cost is None:
             return
         costs = np.clip(np.atleast_1d(cost), -1e150, 1e150).tolist()

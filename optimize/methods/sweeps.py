@@ -12,7 +12,7 @@ import numpy as np
 from subworld.checks import whole_number
 
 from ..space import Choice, Dimension
-from .base import Method, Point
+from .base import Method, Position
 
 
 class Sweep(Method):
@@ -21,7 +21,7 @@ class Sweep(Method):
 
 
 class Random(Sweep):
-    def ask(self, rng: np.random.Generator) -> Point:
+    def ask(self, rng: np.random.Generator) -> Position:
         return rng.random(self.dimensions)
 
 
@@ -33,15 +33,21 @@ class Sobol(Sweep):
 
         self._sequence = qmc.Sobol(len(space), seed=rng)
 
-    def ask(self, rng: np.random.Generator) -> Point:
+    def ask(self, rng: np.random.Generator) -> Position:
         return self._sequence.random(1)[0]
 
 
 @dataclass
 class Grid(Sweep):
-    """With `points`, that many values of each Real and every Integer and Choice; then the search ends.
+    """A sweep over a regular grid.
 
-    Without, the grid halves its spacing again and again (2, 3, 5, 9, ... values), so a run can be extended.
+    Args:
+        points: From 2 up: so many values of each `Real`, with every value of each `Integer` and `Choice`; then the
+            search ends. By default the spacing halves again and again (2, 3, 5, 9, ... values), so a run can be
+            extended.
+
+    Raises:
+        ValueError: `points` is outside its range.
     """
 
     points: int | None = None

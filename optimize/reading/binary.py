@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ def _kind(path: Path) -> str | None:
         return {b"ABF ": "ABF", b"ABF2": "ABF", b"\x89HDF": "NWB"}.get(file.read(4))
 
 
-def trace_reader(path: Path) -> Callable[[Path, Any], list[Trace]] | None:
+def trace_reader(path: Path) -> Callable[[Path, int | str | None], list[Trace]] | None:
     return {"ABF": _abf_sweeps, "NWB": _nwb_sweeps}.get(_kind(path) or "")
 
 
@@ -44,7 +43,7 @@ def _reading(path: Path, kind: str) -> Iterator[None]:
         raise ReadError(f"cannot read {path} as {kind}: {error}") from error
 
 
-def _abf_sweeps(path: Path, channel: Any) -> list[Trace]:
+def _abf_sweeps(path: Path, channel: int | str | None) -> list[Trace]:
     with _reading(path, "ABF"):
         abf = extra("pyabf", "abf").ABF(str(path))
         names, units = ([text.strip(" \0") for text in texts] for texts in (abf.adcNames, abf.adcUnits))
@@ -61,7 +60,7 @@ def _abf_sweeps(path: Path, channel: Any) -> list[Trace]:
         return sweeps
 
 
-def _nwb_sweeps(path: Path, name: Any) -> list[Trace]:
+def _nwb_sweeps(path: Path, name: int | str | None) -> list[Trace]:
     """The acquired series in volts, by sweep number and name. Each starts at 0 ms."""
     with _reading(path, "NWB"), extra("pynwb", "nwb").NWBHDF5IO(str(path), "r") as file:
         acquired = file.read().acquisition

@@ -23,14 +23,16 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
 
 def columns_of(table: Table) -> list[Column]:
     """One for each column. With no header, they have no role."""
-    width, headings = table.width, [(line, cells) for line, cells in table.headings if cells]
+    width = table.width
+    headings = [row for row in table.headings if row.cells]
     if not headings:
         return [Column("")] * width
     line, cells = headings[-1]
-    if len(headings) > 1 and len(cells) <= len(headings[-2][1]) <= width and all(map(is_unit, cells)):
-        cells = _with_units(headings[-2][1], cells)
+    if len(headings) > 1 and len(cells) <= len(headings[-2].cells) <= width and all(map(is_unit, cells)):
+        cells = _with_units(headings[-2].cells, cells)
     columns = list(map(column_named, cells))
-    is_header, is_comment = any(column.role for column in columns), line.text.lstrip().startswith(("#", "%", "//"))
+    is_header = any(column.role for column in columns)
+    is_comment = line.text.lstrip().startswith(("#", "%", "//"))
     if is_header and len(columns) == width - 1 and table.is_counter(0):
         columns.insert(0, Column("", "index"))
     if (is_header and not table.rows) or (len(columns) == width and (is_header or not is_comment)):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,10 +22,22 @@ _LAYOUTS = ("time gid", "gid time", "times", "rows", "columns")
 def read_spikes(
     path: str | PathLike[str], unit: str | None = None, *, layout: str | None = None, decimal: str | None = None
 ) -> Spikes:
-    """A text or NWB file, in ms. `unit` is that of the file's times: by default what its header says, or else ms.
+    """Reads spike times from a text or NWB file, as people save them. What could be read in two ways is refused.
 
-    `layout` settles what the columns are: "time gid", "gid time", "times", or one train in each of the "rows" or
-    "columns".
+    Args:
+        path: The file. Its content says what it is, not its name. Text may have up to 64 MiB.
+        unit: That of the file's times: "s", "ms" or "us". By default what its header says, or else ms if that is
+            plausible. Sparse spikes in seconds look like plausible ms, so state the unit of such a file.
+        layout: What the columns are: "time gid", "gid time", "times", or one train in each of the "rows" or "columns".
+        decimal: "," or ".", for a line such as `5,25`.
+
+    Returns:
+        `Spikes` in ms. Trains with no gids get 0, 1, ...
+
+    Raises:
+        ReadError: The file is malformed, ambiguous or implausible. It names the line, or the argument to give.
+        OSError: The file cannot be opened.
+        ImportError: NWB needs the extra [nwb].
     """
     file = Path(path)
     if layout is not None and layout not in _LAYOUTS:
@@ -62,7 +73,8 @@ def _is_whole(values: Array) -> NDArray[np.bool_]:
 
 def _pairs(table: Table, time: int, gid: int | None) -> tuple[Array, Array]:
     gids = np.zeros(len(table.rows)) if gid is None else table.complete(gid)
-    for row in np.flatnonzero(~_is_whole(gids))[:1]:
+    if not _is_whole(gids).all():
+        row = int(_is_whole(gids).argmin())
         table.fail(f"a gid is a whole number from 0 up, not {gids[row]:g}", row)
     return table.complete(time), gids
 
@@ -74,8 +86,9 @@ def _by_header(table: Table, columns: list[Column], layout: str | None) -> tuple
     others = [k for k in table.filled() if k != times[0]]
     gids = [k for k in others if columns[k].role == "gid"]
     sweeps = [k for k in others if columns[k].role == "sweep" and len(np.unique(table.columns[k])) > 1]
-    for k in () if gids or sweeps else others:
-        if not (k < times[0] and (columns[k].role == "index" or table.is_counter(k))) and columns[k].role != "sweep":
+    for k in others:
+        is_index = k < times[0] and (columns[k].role == "index" or table.is_counter(k))
+        if not (gids or sweeps or is_index or columns[k].role == "sweep"):
             table.fail(f"the column {columns[k].name!r} holds no gids by its name; call it gid, or pass layout=")
     if len(gids := gids + sweeps) > 1:
         table.fail(f"both of {[columns[k].name for k in gids]} tell trains apart; keep one such column")
@@ -93,8 +106,8 @@ def _by_shape(table: Table, columns: list[Column], layout: str | None) -> tuple[
             f"it has {len(free)} columns of numbers, which does not fit" + (f" layout={layout!r}" if layout else "")
         )
     layout = layout or _guess_layout(table, columns, free)
-    for column in (columns[k] for k in free if columns[k].role in ("voltage", "stimulus")):
-        table.fail(f"the column {column.name!r} holds no spike times")
+    if signals := [columns[k] for k in free if columns[k].role in ("voltage", "stimulus")]:
+        table.fail(f"the column {signals[0].name!r} holds no spike times")
     units = {columns[k].unit for k in free} - {None}
     if len(units) > 1:
         table.fail("its columns have different units")
@@ -142,7 +155,7 @@ def _guess_layout(table: Table, columns: list[Column], free: list[int]) -> str:
 
 def _check_plausible(table: Table, spikes: Spikes, is_stated: bool) -> None:
     order = np.argsort(spikes.gids, kind="stable")
-    intervals: Any = np.diff(spikes.times[order])[np.diff(spikes.gids[order]) == 0]
+    intervals = np.diff(spikes.times[order])[np.diff(spikes.gids[order]) == 0]
     intervals = intervals[intervals > 0]
     advice = 'pass unit="s", "ms" or "us"'
     if len(intervals) and np.median(intervals) < (0.1 if is_stated else 1):

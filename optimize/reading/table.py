@@ -7,14 +7,16 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
+
+from subworld.errors import BbsfarmError
 
 from .names import column_named, is_unit
 
@@ -30,13 +32,18 @@ _BOMS = [("utf-32", codecs.BOM_UTF32_LE), ("utf-32", codecs.BOM_UTF32_BE)]
 _BOMS += [("utf-16", codecs.BOM_UTF16_LE), ("utf-16", codecs.BOM_UTF16_BE)]
 
 
-class ReadError(ValueError):
-    """A file cannot be read, or could be read in more than one way."""
+class ReadError(BbsfarmError, ValueError):
+    """A file cannot be read, or could be read in more than one way. The text names the line, or what settles it."""
 
 
 class Line(NamedTuple):
     number: int
     text: str
+
+
+class Row(NamedTuple):
+    line: Line
+    cells: list[str]
 
 
 @dataclass
@@ -46,7 +53,7 @@ class Table:
     path: Path
     rows: list[list[float]]
     lines: list[int]
-    headings: list[tuple[Line, list[str]]]
+    headings: list[Row]
     has_labels: bool = False  # a column of words seems to sort the rows into groups
     may_start_with_header: bool = False  # the first line is "0,1,...", which pandas writes for columns with no names
 
@@ -72,8 +79,8 @@ class Table:
         return [k for k in range(self.width) if not np.isnan(self.columns[k]).all()]
 
     def complete(self, column: int) -> NDArray[np.float64]:
-        for row in np.flatnonzero(np.isnan(self.columns[column]))[:1]:
-            self.fail(f"column {column + 1} has no value", row)
+        if (is_missing := np.isnan(self.columns[column])).any():
+            self.fail(f"column {column + 1} has no value", int(is_missing.argmax()))
         return self.columns[column]
 
     def is_counter(self, column: int) -> bool:
@@ -150,7 +157,7 @@ def _split(text: str, delimiter: str | None) -> list[str]:
     return cells
 
 
-def _decimal_mark(path: Path, rows: list[tuple[Line, list[str]]], delimiter: str | None) -> str:
+def _decimal_mark(path: Path, rows: list[Row], delimiter: str | None) -> str:
     with_commas = [
         (line, cell) for line, cells in rows if "," in line.text for cell in cells if re.search(r"\d,\d", cell)
     ]
@@ -216,20 +223,22 @@ def _first_row(lines: list[Line]) -> int:
             start = k
             break
         header = k if k < 1000 and _is_header(text) else header
-    for k in range(header + 1, start) if header is not None else ():
+    if header is None:
+        return start
+    for k in range(header + 1, start):
         if not _COMMENT.match(lines[k].text) and (re.search(r"\d", lines[k].text) or "#" in lines[k].text):
             return k
     return start
 
 
-def _words(rows: list[tuple[Line, list[str]]], names: list[str]) -> dict[int, list[str]]:
+def _words(rows: list[Row], names: list[str]) -> dict[int, list[str]]:
     """The columns that hold no numbers, under a name of no meaning to us. They are read as empty."""
     unknown = [k for k, name in enumerate(names) if len(names) > 1 and column_named(name).role is None]
     columns = {k: ["".join(cells[k : k + 1]) for _, cells in rows] for k in unknown}
     return {k: cells for k, cells in columns.items() if not any(re.match(r"[-+(.]*\d", cell) for cell in cells)}
 
 
-def _numbers(path: Path, rows: list[tuple[Line, list[str]]], read: Callable[[str], float], remarks: Any) -> Any:
+def _numbers(path: Path, rows: list[Row], read: Callable[[str], float], remarks: Collection[int]) -> list[list[float]]:
     numbers = []
     for line, cells in rows:
         try:
@@ -244,7 +253,8 @@ def _numbers(path: Path, rows: list[tuple[Line, list[str]]], read: Callable[[str
 def read_table(path: Path, decimal: str | None = None) -> Table:
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal is "." or ",", not {decimal!r}')
-    lines = [Line(*pair) for pair in enumerate(re.split("\r\n|\r|\n", _decode(path)), 1) if pair[1].strip(_FILLER)]
+    texts = re.split("\r\n|\r|\n", _decode(path))
+    lines = [Line(number, text) for number, text in enumerate(texts, 1) if text.strip(_FILLER)]
     above = lines[: _first_row(lines)]
     repeated = {line.text for line in above[-2:]}  # each sweep may bring the header again
     data = [
@@ -253,11 +263,12 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
         if not _COMMENT.match(text) and text not in repeated
     ]
     delimiter = _delimiter(path, data, above[-1].text if above else "", decimal) if data else None
-    rows = [(line, _split(line.text, delimiter)) for line in data]
-    headings = [(line, _heading_cells(line.text, delimiter)) for line in above]
+    rows = [Row(line, _split(line.text, delimiter)) for line in data]
+    headings = [Row(line, _heading_cells(line.text, delimiter)) for line in above]
     line, names = next(((line, cells) for line, cells in headings[-1:] if not _COMMENT.match(line.text)), (None, []))
     # A slip in the first row must not turn it into a header.
-    is_named, fits = line is not None and _is_header(line.text), names and (not rows or len(names) == len(rows[0][1]))
+    is_named = line is not None and _is_header(line.text)
+    fits = names and (not rows or len(names) == len(rows[0].cells))
     if (
         line
         and fits
@@ -269,6 +280,6 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
     words = _words(rows, names if is_named else [])
     table = Table(path, _numbers(path, rows, read, words), [line.number for line in data], headings)
     table.has_labels = any(all(cells) and 1 < len(set(cells)) < len(cells) for cells in words.values())
-    if len(rows) > 1 and not above and rows[0][1] == list(map(str, range(table.width))):
-        table.may_start_with_header = (delimiter == "," or table.width == 1) and "." in rows[1][0].text
+    if len(rows) > 1 and not above and rows[0].cells == list(map(str, range(table.width))):
+        table.may_start_with_header = (delimiter == "," or table.width == 1) and "." in rows[1].line.text
     return table

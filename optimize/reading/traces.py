@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,9 +30,27 @@ def read_trace(
     column: int | str | None = None,
     decimal: str | None = None,
 ) -> Trace:
-    """A text, ABF or NWB file, in ms and mV. With several sweeps and no `sweep`, `values` has a row for each.
+    """Reads a voltage recording from a text, ABF or NWB file. What could be read in two ways is refused.
 
-    The other arguments settle what the file leaves open; see docs/recordings.md.
+    The arguments settle what the file leaves open, and override its header. ABF and NWB take only `sweep` and
+    `column`.
+
+    Args:
+        path: The file. Its content says what it is, not its name. Text may have up to 64 MiB.
+        dt: The step in ms, for a file with no column of times.
+        time_unit: That of the file's times: "s", "ms" or "us".
+        unit: That of its voltages: "V", "mV" or "uV".
+        sweep: The one sweep to read, from 0. Needed if the sweeps' times differ.
+        column: Which column, channel or series holds the voltage: a name, or a number from 0.
+        decimal: "," or ".", for a line such as `5,25`.
+
+    Returns:
+        A `Trace` in ms and mV. With several sweeps and no `sweep`, its `values` have a row for each.
+
+    Raises:
+        ReadError: The file is malformed, ambiguous or implausible. It names the line, or the argument to give.
+        OSError: The file cannot be opened.
+        ImportError: ABF needs the extra [abf], and NWB the extra [nwb].
     """
     file = Path(path)
     if dt is not None and not 0 < dt < math.inf:
@@ -53,7 +70,9 @@ def read_trace(
     return sweeps[0] if len(sweeps) == 1 else Trace(sweeps[0].times, np.array([each.values for each in sweeps]))
 
 
-def _sweeps_of(table: Table, dt: float | None, time_unit: str | None, unit: str | None, column: Any) -> list[Trace]:
+def _sweeps_of(
+    table: Table, dt: float | None, time_unit: str | None, unit: str | None, column: int | str | None
+) -> list[Trace]:
     if table.width > 100 and table.width > 10 * len(table.rows):  # each sweep is a row
         table = Table(table.path, table.columns.tolist(), table.lines[:1] * table.width, [])
     if len(table.rows) > 2 and (table.may_start_with_header or table.rows[0] == [len(table.rows) - 1]):
@@ -71,12 +90,12 @@ def _sweeps_of(table: Table, dt: float | None, time_unit: str | None, unit: str 
     voltages = _voltage_columns(table, columns, [k for k in free if k != clock], clock, column)
     if clock is None:
         starts = np.flatnonzero(np.diff(table.columns[labels]).any(axis=0)) + 1
-        times: list[Any] = [np.arange(len(part)) * (dt or 0.0) for part in np.split(table.columns[0], starts)]
+        times: list[np.ndarray] = [np.arange(len(part)) * (dt or 0.0) for part in np.split(table.columns[0], starts)]
     else:
         whole = table.complete(clock)
         starts = _sweep_starts(table, whole)
         times = np.split(whole * _time_scale(table, whole, time_unit, columns[clock].unit), starts)
-    sweeps: list[Any] = []
+    sweeps: list[Trace] = []
     for k in voltages:
         values = table.complete(k) * _voltage_scale(table, k, unit, columns[k].unit)
         if len(voltages) > 1 and columns[k].role is None and not _rests(values):
@@ -120,13 +139,15 @@ def _time_column(
     return named[0] if named else first
 
 
-def _voltage_columns(table: Table, columns: list[Column], free: list[int], clock: int | None, column: Any) -> list[int]:
+def _voltage_columns(
+    table: Table, columns: list[Column], free: list[int], clock: int | None, column: int | str | None
+) -> list[int]:
     if column is not None:
         names = [each.name.lower() for each in columns]
-        chosen = names.index(column.lower()) if isinstance(column, str) and column.lower() in names else column
-        if chosen not in free:
+        named = names.index(column.lower()) if isinstance(column, str) and column.lower() in names else column
+        if named not in free:
             table.fail(f"column={column!r} is not one of {[columns[k].name or k for k in free]}; numbers count from 0")
-        return [chosen]
+        return [int(named)]
     for k in list(free):
         if clock is not None and np.array_equal(table.columns[k], table.columns[clock]):
             free.remove(k)
@@ -144,7 +165,8 @@ def _voltage_columns(table: Table, columns: list[Column], free: list[int], clock
 def _sweep_starts(table: Table, times: Array) -> NDArray[np.int64]:
     """Sweeps that follow one another each begin at the first time again."""
     starts = np.flatnonzero(np.diff(times) < 0) + 1
-    for row in starts[times[starts] != times[0]][:1]:
+    if len(strays := starts[times[starts] != times[0]]):
+        row = strays[0]
         table.fail(f"the time goes back, from {times[row - 1]:g} to {times[row]:g}", row)
     return starts
 

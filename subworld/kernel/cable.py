@@ -10,31 +10,34 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ..model.cell import Shape, Site
-from ..model.expression import variable
+from ..model.expression import variable, where
 from ..model.tracing import DT, V
+from .labels import AXIAL, BASE, DIAGONAL, DRIVE, FACTOR, LEAK, RHS, Half, OfNode, SoFar, Term, of_parent
 from .routine import Routine
 
+Halves = tuple[tuple[Site, Half], ...]
 
-class Link(NamedTuple):
+
+class Edge(NamedTuple):
     """The resistance between two nodes: half a segment on each side, or nothing at a section's end."""
 
     node: Site
     parent: Site
-    halves: tuple[tuple[Site, int], ...]  # a segment, and its side (0 or 1)
+    halves: Halves
 
 
 class Tree:
-    """`links` lists each node before its parent. `node_at` gives the node that holds a site's voltage."""
+    """`edges` lists each node before its parent. `node_at` gives the node that holds a site's voltage."""
 
     def __init__(self, shape: Shape, loaded: set[Site]) -> None:
         """`loaded` are the sites of point processes that pass a current."""
         self._sections = {section.name: section for section in shape.sections}
         self._merged: dict[Site, Site] = {}
-        neighbours: dict[Site, dict[Site, tuple[tuple[Site, int], ...]]] = {}
+        neighbours: dict[Site, dict[Site, Halves]] = {}
         for section in shape.sections:
             sites = [Site(section.name, index) for index in range(-1, section.nseg + 1)]
             for a, b in pairwise(sites):
-                halves = tuple(half for half in ((a, 1), (b, 0)) if self.is_segment(half[0]))
+                halves = tuple((site, half) for site, half in ((a, Half(1)), (b, Half(0))) if self.is_segment(site))
                 a, b = self.node_at(a), self.node_at(b)
                 neighbours.setdefault(a, {})[b] = neighbours.setdefault(b, {})[a] = halves
 
@@ -46,15 +49,16 @@ class Tree:
                 del neighbours[self._merged[node]][node]
 
         # Peeling leaves ends at the middle of the tree, which makes the chain of dependent divisions short.
-        self.links: list[Link] = []
+        self.edges: list[Edge] = []
         leaves = [node for node, near in neighbours.items() if len(near) <= 1]
         for node in leaves:
             for parent, halves in neighbours[node].items():
-                self.links.append(Link(node, parent, halves))
+                self.edges.append(Edge(node, parent, halves))
                 del neighbours[parent][node]
                 if len(neighbours[parent]) == 1:
                     leaves.append(parent)
-        self.nodes, self.root = leaves, leaves[-1]
+        self.nodes = leaves
+        self.root = leaves[-1]
 
     def is_segment(self, site: Site) -> bool:
         return 0 <= site.index_ < self._sections[site.section].nseg
@@ -76,47 +80,47 @@ def _geometry() -> Routine:
     return Routine(
         {
             "area": math.pi * diam * length * variable("area_factor"),
-            "half 0": half * variable("resistance_factor0"),
-            "half 1": half * variable("resistance_factor1"),
+            Half(0): half * variable("resistance_factor0"),
+            Half(1): half * variable("resistance_factor1"),
         }
     )
 
 
-def _link() -> Routine:
-    axial = 1 / (variable("near half") + variable("far half"))
-    bases = {name: variable(name) + axial for name in ("node base", "parent base")}
-    return Routine({"node axial": axial} | bases)
+def _connect() -> Routine:
+    axial = 1 / (variable(Half(0)) + variable(Half(1)))
+    return Routine({AXIAL: axial, **{base: variable(base) + axial for base in (BASE, of_parent(BASE))}})
 
 
 def _eliminate() -> Routine:
     """Leaves v and `factor` such that the new v is v + factor * (the parent's new v)."""
-    axial, parent_v = variable("node axial"), variable("parent v")
-    flow = axial * (parent_v - V)
-    rhs = variable("rhs in") + flow - variable("node leak") * V
-    inverse = 1 / variable("diagonal in")
+    axial = variable(AXIAL)
+    flow = axial * (_PARENT_V - V)
+    rhs = variable(SoFar(RHS)) + flow - variable(LEAK) * V
+    inverse = 1 / variable(SoFar(DIAGONAL))
     factor = axial * inverse
     return Routine(
         {
-            "parent diagonal out": variable("parent diagonal in") - factor * axial,
-            "parent rhs out": variable("parent rhs in") - flow + factor * rhs,
-            "node factor": factor,
-            "v": V + rhs * inverse - factor * parent_v,
+            of_parent(DIAGONAL): variable(SoFar(of_parent(DIAGONAL))) - factor * axial,
+            of_parent(RHS): variable(SoFar(of_parent(RHS))) - flow + factor * rhs,
+            FACTOR: factor,
+            "v": V + rhs * inverse - factor * _PARENT_V,
         }
     )
 
 
 def _solve_root() -> Routine:
     """Signals a voltage that is not finite. Trouble at any node reaches the root within the step."""
-    v = V + (variable("rhs in") - variable("node leak") * V) / variable("diagonal in")
-    return Routine({"v": v}, signal=~(abs(v) < math.inf))
+    v = V + (variable(SoFar(RHS)) - variable(LEAK) * V) / variable(SoFar(DIAGONAL))
+    return Routine({"v": v}, signal=where(abs(v) < math.inf, 0.0, 1.0))
 
 
+_PARENT_V = variable(OfNode(Term.VOLTAGE, parent=True))
 SEGMENT_VARIABLES = ("L", "diam", "Ra", "cm", "nseg", "area_factor", "resistance_factor0", "resistance_factor1")
 GEOMETRY = _geometry()
-CLEAR = Routine({"node base": 0.0, "node leak": 0.0, "node drive": 0.0})
-CAPACITANCE = Routine({"node base": variable("cm") * variable("area") * 1e-5 / DT})
-LINK = _link()
-ADD_LEAK = Routine({"node base": variable("node base") + variable("node leak")})
+CLEAR = Routine({BASE: 0.0, LEAK: 0.0, DRIVE: 0.0})
+CAPACITANCE = Routine({BASE: variable("cm") * variable("area") * 1e-5 / DT})
+CONNECT = _connect()
+ADD_LEAK = Routine({BASE: variable(BASE) + variable(LEAK)})
 ELIMINATE = _eliminate()
 SOLVE_ROOT = _solve_root()
-SUBSTITUTE = Routine({"v": V + variable("node factor") * variable("parent v")})
+SUBSTITUTE = Routine({"v": V + variable(FACTOR) * _PARENT_V})

@@ -32,10 +32,16 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 
+def sources() -> list[Path]:
+    """The kernel and all that it may import: numba builds the constants that it finds there into its code."""
+    package = Path(interruption.__file__).parent
+    return sorted(path for pattern in ("*.py", "kernel/**/*.py", "model/**/*.py") for path in package.glob(pattern))
+
+
 @cache
 def folder() -> Path:
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    name = digest(processor(), llvm.get_process_triple(), llvmlite.__version__, sys.version, sources)
+    code = [path.read_bytes() for path in sources()]
+    name = digest(processor(), llvm.get_process_triple(), llvmlite.__version__, sys.version, code)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     path = Path(os.environ.get("BBSFARM_CACHE") or Path(home, "bbsfarm"), name)
     try:

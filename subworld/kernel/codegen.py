@@ -8,15 +8,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Protocol
 
 from llvmlite import ir
 
-from ..model.expression import Expr, Value
+from ..model.expression import Expr, Label, Value
 from ..model.tracing import CONTEXT, TABLE_COLUMNS
-
-if TYPE_CHECKING:
-    from .routine import Routine
 
 DOUBLE, INT, INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 
@@ -32,7 +29,17 @@ _EXP_SERIES = (
 )
 
 
-def module_of(routine: Routine, symbol: str) -> ir.Module:
+class Listing(Protocol):
+    """What a routine says of itself."""
+
+    nodes: list[Expr]
+    variables: list[Label]
+    stores: dict[Label, Value]
+    signal: Value | None
+    lanes: int
+
+
+def module_of(routine: Listing, symbol: str) -> ir.Module:
     module = ir.Module(symbol)
     signature = ir.FunctionType(INT, [DOUBLE.as_pointer(), INT.as_pointer(), INT, INT, INT, DOUBLE.as_pointer()])
     function = ir.Function(module, signature, symbol)
@@ -50,7 +57,7 @@ def module_of(routine: Routine, symbol: str) -> ir.Module:
         with _loop(code, tiles) as tile:
             start = code.gep(memory, [code.mul(tile, stride)])
 
-            def address(name: str) -> Any:
+            def address(name: Label) -> ir.Value:
                 return code.bitcast(code.gep(start, [offset[name]]), vector.real.as_pointer())
 
             for node in routine.nodes:
@@ -70,7 +77,7 @@ def module_of(routine: Routine, symbol: str) -> ir.Module:
 
 
 @contextmanager
-def _loop(code: ir.IRBuilder, count: Any) -> Iterator[Any]:
+def _loop(code: ir.IRBuilder, count: ir.Value) -> Iterator[ir.Value]:
     """Runs at least once."""
     before, body, after = code.block, code.append_basic_block(), code.append_basic_block()
     code.branch(body)
@@ -90,22 +97,22 @@ class _Vectors:
     def __init__(self, code: ir.IRBuilder, lanes: int) -> None:
         self.code, self.lanes = code, lanes
         self.real, self.whole = ir.VectorType(DOUBLE, lanes), ir.VectorType(INT, lanes)
-        self.known: dict[int, Any] = {}
+        self.known: dict[int, ir.Value] = {}
 
-    def constant(self, value: float) -> Any:
+    def constant(self, value: float) -> ir.Value:
         return self.real([value] * self.lanes)
 
-    def integer(self, value: int) -> Any:
+    def integer(self, value: int) -> ir.Value:
         return self.whole([value] * self.lanes)
 
-    def shuffle(self, a: Any, b: Any, picks: list[int]) -> Any:
+    def shuffle(self, a: ir.Value, b: ir.Value, picks: list[int]) -> ir.Value:
         return self.code.shuffle_vector(a, b, ir.VectorType(INT32, len(picks))(picks))
 
-    def spread(self, scalar: Any) -> Any:
+    def spread(self, scalar: ir.Value) -> ir.Value:
         single = self.code.insert_element(self.real(ir.Undefined), scalar, INT32(0))
         return self.shuffle(single, single, [0] * self.lanes)
 
-    def number(self, value: Value) -> Any:
+    def number(self, value: Value) -> ir.Value:
         if not isinstance(value, Expr):
             return self.constant(value)
         result = self.known[value.serial]
@@ -113,24 +120,24 @@ class _Vectors:
             return self.code.select(result, self.constant(1.0), self.constant(0.0))
         return result
 
-    def truth(self, value: Value) -> Any:
+    def truth(self, value: Value) -> ir.Value:
         if isinstance(value, Expr) and value.op in _COMPARISONS:
             return self.known[value.serial]
         if isinstance(value, Expr) and value.op == "where":
             return self.code.select(*map(self.truth, value.args))
         return self.code.fcmp_unordered("!=", self.number(value), self.constant(0.0))
 
-    def call(self, name: str, *args: Any) -> Any:
+    def call(self, name: str, *args: ir.Value) -> ir.Value:
         kind = args[0].type
         name = f"llvm.{name}.v{kind.count}f64"
         function = self.code.module.globals.get(name)
         signature = ir.FunctionType(kind, [kind] * len(args))
         return self.code.call(function or ir.Function(self.code.module, signature, name), args)
 
-    def fma(self, *args: Any) -> Any:
+    def fma(self, *args: ir.Value) -> ir.Value:
         return self.call("fma", *(self.constant(x) if isinstance(x, float) else x for x in args))
 
-    def compute(self, node: Expr) -> Any:
+    def compute(self, node: Expr) -> ir.Value:
         if node.op == "where":
             return self.code.select(self.truth(node.args[0]), *map(self.number, node.args[1:]))
         if node.op == "column":
@@ -146,10 +153,10 @@ class _Vectors:
             return self.call(_INTRINSICS[node.op], *args)
         if node.op == "table":
             return self.interpolate(node, *args)
-        functions: dict[str, Callable[[Any], Any]] = {"exp": self.exp, "log": self.log}
+        functions: dict[str, Callable[[ir.Value], ir.Value]] = {"exp": self.exp, "log": self.log}
         return functions[node.op](*args)
 
-    def fused(self, node: Expr, args: list[Any]) -> Any:
+    def fused(self, node: Expr, args: list[ir.Value]) -> ir.Value:
         """a * b + c as one instruction."""
         for side in (1, 0):
             product = node.args[side]
@@ -160,17 +167,17 @@ class _Vectors:
                 return self.fma(self.code.fneg(a), b, c) if side else self.fma(a, b, self.code.fneg(c))
         return None
 
-    def choose(self, x: Any, comparison: str, limit: float, if_true: float, if_false: Any) -> Any:
+    def choose(self, x: ir.Value, comparison: str, limit: float, if_true: float, if_false: ir.Value) -> ir.Value:
         holds = self.code.fcmp_ordered(comparison, x, self.constant(limit))
         return self.code.select(holds, self.constant(if_true), if_false)
 
-    def series(self, x: Any, coefficients: tuple[float, ...]) -> Any:
-        result: Any = coefficients[0]
+    def series(self, x: ir.Value, coefficients: tuple[float, ...]) -> ir.Value:
+        result: ir.Value = coefficients[0]
         for coefficient in coefficients[1:]:
             result = self.fma(result, x, coefficient)
         return result
 
-    def exp(self, x: Any) -> Any:
+    def exp(self, x: ir.Value) -> ir.Value:
         """2**k * exp(r). It saturates near 1e±307, and NaN stays NaN."""
         code = self.code
         x = self.choose(x, "<", -708.0, -708.0, x)
@@ -182,7 +189,7 @@ class _Vectors:
         scale = code.bitcast(code.shl(code.bitcast(shifted, self.whole), self.integer(52)), self.real)
         return self.fma(self.series(r, _EXP_SERIES), code.fmul(r, scale), scale)
 
-    def log(self, x: Any) -> Any:
+    def log(self, x: ir.Value) -> ir.Value:
         """k * log(2) + 2 * atanh((m - 1) / (m + 1)), with m within a factor sqrt(2) of 1."""
         code = self.code
         bits = code.bitcast(x, self.whole)
@@ -194,7 +201,7 @@ class _Vectors:
         result = code.select(code.fcmp_unordered(">=", x, self.constant(math.inf)), x, result)
         return self.choose(x, "<", 0.0, math.nan, self.choose(x, "==", 0.0, -math.inf, result))
 
-    def interpolate(self, node: Expr, position: Any) -> list[Any]:
+    def interpolate(self, node: Expr, position: ir.Value) -> list[ir.Value]:
         """All columns at once: a whole row for each lane, then a transposition. Gathers are slower."""
         code, rows = self.code, [[*row, *[0.0] * (TABLE_COLUMNS - len(row))] for row in node.label]
         rises = [[b - a for a, b in zip(low, high)] for low, high in zip(rows, [*rows[1:], rows[-1]])]

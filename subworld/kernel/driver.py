@@ -8,30 +8,32 @@ artificial cells their events and takes each block of cells through all the step
 from __future__ import annotations
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
+from ..timers import Part
 from . import cache as disk
-from .events import contents, dispatch, order_by_source, receive, schedule, send, shortest_delays, start_artificial
+from . import events
+from .events import dispatch, send
 from .native import compiled, doubles, now
-from .state import EVENT_TIME, INTEGRATE_TIME, TAP, TRANSFER_TIME, T, empty_tables, new_context, new_state
-from .stepping import BAD_CELL, BAD_STEP, assist, integrate, new_crew, run_program
+from .stepping import BAD_CELL, BAD_STEP, DISMISSED, assist, integrate, new_crew, run_program
+from .tables import SETTINGS, Integers, Live, Reals, Records, T, Tables, new_context, new_live
+
+_EVENT_TIME, _INTEGRATE_TIME, _TRANSFER_TIME = map(int, (Part.EVENT, Part.INTEGRATE, Part.TRANSFER))
 
 
 @compiled
-def run_phase(state: Any, phase: int, time: float) -> None:
-    """Runs one of the `PHASES` up to "observe" on every block."""
-    context = new_context(state.tables.settings)
-    for block in state.tables.blocks:
+def run_programs(live: Live, programs: Integers, time: float) -> None:
+    """Runs one program on each block."""
+    context = new_context(live.tables)
+    for index, block in enumerate(live.tables.blocks):
         context[T] = time
-        programs = (block.prepare, block.initial, block.detect, block.before_step, block.observe)
-        run_program(programs[phase], block, context.ctypes.data)
+        run_program(programs[index], block, context.ctypes.data)
     context[T] = 0  # keeps the array alive for as long as its address is in use
 
 
 @compiled
-def read_values(taps: Any) -> Any:
+def read_values(taps: Records) -> Reals:
     values = np.empty(len(taps))
     for tap in taps:
         values[tap.column] = doubles(tap.address)[0]
@@ -39,38 +41,42 @@ def read_values(taps: Any) -> Any:
 
 
 @compiled
-def copy_values(pairs: Any) -> None:
-    for k in range(0, len(pairs), 2):
-        doubles(pairs[k + 1])[0] = doubles(pairs[k])[0]
+def copy_values(copies: Records) -> None:
+    for copy in copies:
+        doubles(copy.target)[0] = doubles(copy.source)[0]
 
 
 @compiled
-def advance(state: Any, first: int, end: int, chunk: Any) -> tuple[int, int]:
-    """One interval. `chunk` is the clock, the played values and the samples.
+def begin_chunk(live: Live, clock: Reals, played: Reals, samples: Reals) -> None:
+    live.clock = clock
+    live.played = played
+    live.samples = samples
 
-    Returns the first step and cell (or -1) with a voltage that is not finite.
-    """
-    tables, start = state.tables, now()
-    dispatch(state, chunk[0][2 * end])
+
+@compiled
+def advance(live: Live, first: int, end: int) -> tuple[int, int]:
+    """One interval of the chunk. Returns the first step and cell (or -1) with a voltage that is not finite."""
+    tables, start = live.tables, now()
+    dispatch(live, live.clock[2 * end])
     dispatched = now()
-    integrate(state, first, end, chunk)
+    integrate(live, first, end)
     integrated = now()
-    tables.times[EVENT_TIME] += dispatched - start
-    tables.times[INTEGRATE_TIME] += integrated - dispatched
+    tables.times[_EVENT_TIME] += dispatched - start
+    tables.times[_INTEGRATE_TIME] += integrated - dispatched
     if len(tables.copies) and end > first:
         copy_values(tables.copies)
-        tables.times[TRANSFER_TIME] += now() - integrated
+        tables.times[_TRANSFER_TIME] += now() - integrated
     return tables.crew[BAD_STEP], tables.crew[BAD_CELL]
 
 
 @compiled
-def advance_alone(state: Any, interval: int, chunk: Any) -> tuple[int, int]:
+def advance_alone(live: Live, interval: int) -> tuple[int, int]:
     """A whole chunk with no other rank to wait for."""
-    steps = len(chunk[2])
+    steps = len(live.samples)
     for first in range(0, max(steps, 1), interval):
         end = min(first + interval, steps)
-        send(state, chunk[0][2 * end])
-        step, cell = advance(state, first, end, chunk)
+        send(live, live.clock[2 * end])
+        step, cell = advance(live, first, end)
         if cell >= 0:
             return step, cell
     return steps, -1
@@ -80,17 +86,20 @@ def advance_alone(state: Any, interval: int, chunk: Any) -> tuple[int, int]:
 def load() -> None:
     """Compiles every entry point, or reads it from the cache."""
     with disk.compiling():
-        state = new_state(empty_tables()._replace(crew=new_crew([0]), settings=np.zeros(3), times=np.zeros(4)))
-        chunk = np.zeros(1), np.zeros((0, 0)), np.zeros((0, 0))
-        run_phase(state, 0, 0.0)
-        start_artificial(state)
-        schedule(state, contents(state, 0))
-        receive(state, send(state, 0.0))
-        advance(state, 0, 0, chunk)
-        advance_alone(state, 1, chunk)
-        state_of_dismissed = new_state(empty_tables()._replace(crew=np.ones(2, np.int64)))
-        assist(state_of_dismissed, chunk, 1)
+        tables = Tables(crew=new_crew([0]), settings=np.zeros(1, SETTINGS), times=np.zeros(len(Part)))
+        tables.crew[DISMISSED] = 1
+        live = new_live(tables)
+        run_programs(live, np.zeros(0, np.int64), 0.0)
+        events.start_artificial(live)
+        events.schedule(live, events.pending(live))
+        events.receive(live, send(live, 0.0))
+        events.take_log(live)
+        begin_chunk(live, np.zeros(1), np.zeros((0, 0)), np.zeros((0, 0)))
+        advance(live, 0, 0)
+        advance_alone(live, 1)
+        assist(live, 1)
         for width in (np.int32, np.int64):
-            shortest_delays(*order_by_source(np.zeros(0, width), np.zeros(0, np.int64)), np.zeros(0))
-        copy_values(np.zeros(0, np.int64))
-        read_values(np.zeros(0, TAP))
+            starts, order = events.order_by_source(np.zeros(0, width), tables.sources)
+            events.shortest_delays(starts, order, tables.delay)
+        copy_values(tables.copies)
+        read_values(tables.probes)

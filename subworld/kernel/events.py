@@ -2,72 +2,95 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from heapq import heappop, heappush
-from typing import Any
 
 import numpy as np
 from numba.typed import List
 
+from ..timers import Part
 from . import philox
-from .layout import ARTIFICIAL_ROWS
+from .labels import Slot
 from .native import call_routine, compiled, doubles, inner, now
 from .routine import LANES
-from .state import DRAW, DUE, EVENT, SEND_TIME, SPIKE, WEIGHT, T, new_context
+from .tables import DRAW, DUE, EVENT, SPIKE, TIMED, WEIGHT, Integers, Live, Reals, Records, T, new_context
 
-_SPIKE, _WAKE, _DRAWS, _ID1, _ID2, _ID3 = (row * LANES for row in range(len(ARTIFICIAL_ROWS)))
+_OFFSETS = {slot: row * LANES for row, slot in enumerate(Slot)}
+_SPIKE, _WAKE, _DRAWS = _OFFSETS[Slot.SPIKE], _OFFSETS[Slot.WAKE], _OFFSETS[Slot.DRAWS]
+_ID1, _ID2, _ID3 = _OFFSETS[Slot.ID1], _OFFSETS[Slot.ID2], _OFFSETS[Slot.ID3]
+_SEND_TIME = int(Part.SEND)
+_widen: Callable[[int], int] = np.int64  # type: ignore[assignment]
 _uniform = inner(philox.uniform)
 
 
 @inner
-def _poke_artificial(state: Any, index: int, port: int, time: float, context: Any) -> None:
-    tables = state.tables
+def _poke_artificial(live: Live, index: int, port: int, time: float, context: Reals) -> None:
+    tables = live.tables
     cell, handler = tables.cells[index], tables.ports[port]
     own = doubles(cell.memory)
     ids = int(own[_ID1]), int(own[_ID2]), int(own[_ID3])
-    context[T], context[DRAW] = time, _uniform(int(tables.settings[2]), *ids, int(own[_DRAWS]))
+    context[T] = time
+    context[DRAW] = _uniform(int(tables.settings[0].seed), *ids, int(own[_DRAWS]))
     call_routine(handler.routine, cell.memory, handler.offsets, 1, 1, 0, context.ctypes.data)
     if own[_SPIKE]:
-        state.outbox.append((time, cell.gid))
+        live.outbox.append((time, cell.gid))
     if own[_WAKE] < np.inf:
-        heappush(state.events if cell.has_input else state.source_events, (own[_WAKE], ~index))
+        heappush(live.events if cell.has_input else live.source_events, (own[_WAKE], ~index))
 
 
 @compiled
-def start_artificial(state: Any) -> None:
-    cells, context = state.tables.cells, new_context(state.tables.settings)
+def start_artificial(live: Live) -> None:
+    cells, context = live.tables.cells, new_context(live.tables)
     for index in range(len(cells)):
         if cells[index].block < 0:
             doubles(cells[index].memory)[_DRAWS] = 0.0
-            _poke_artificial(state, index, cells[index].start, 0.0, context)
+            _poke_artificial(live, index, cells[index].start, 0.0, context)
 
 
 @compiled
-def schedule(state: Any, events: Any) -> None:
-    cells = state.tables.cells
+def schedule(live: Live, events: Records) -> None:
+    cells = live.tables.cells
     for event in events:
-        from_source = event.gid < 0 and not cells[~event.gid].has_input
-        heappush(state.source_events if from_source else state.events, (event.time, event.gid))
+        from_source = event.code < 0 and not cells[~event.code].has_input
+        heappush(live.source_events if from_source else live.events, (event.time, event.code))
 
 
 @inner
-def _as_array(pairs: Any) -> Any:
-    array = np.empty(len(pairs), SPIKE)
+def _is_due(heap: list[tuple[float, int]], until: float) -> bool:
+    if not len(heap):
+        return False
+    time, _ = heap[0]
+    return time <= until
+
+
+@inner
+def _as_spikes(pairs: list[tuple[float, int]]) -> Records:
+    spikes = np.empty(len(pairs), SPIKE)
     for k, (time, gid) in enumerate(pairs):
-        array[k].time, array[k].gid = time, gid
-    return array
+        spikes[k].time, spikes[k].gid = time, gid
+    return spikes
 
 
 @compiled
-def contents(state: Any, which: int) -> Any:
-    """The pending events (0), the sources' events (1), or the spikes logged since the last call (2)."""
-    array = _as_array(state.events if which == 0 else state.source_events if which == 1 else state.log)
-    if which == 2:
-        state.log.clear()
-    return array
+def pending(live: Live) -> Records:
+    events, count = np.empty(len(live.events) + len(live.source_events), EVENT), 0
+    for heap in (live.events, live.source_events):
+        for time, code in heap:
+            events[count].time, events[count].code = time, code
+            count += 1
+    return events
+
+
+@compiled
+def take_log(live: Live) -> Records:
+    """The spikes since the last call."""
+    spikes = _as_spikes(live.log)
+    live.log.clear()
+    return spikes
 
 
 @inner
-def _position(sources: Any, gid: int) -> int:
+def _position(sources: Integers, gid: int) -> int:
     low, high = 0, len(sources)
     while low < high:
         middle = (low + high) // 2
@@ -76,9 +99,11 @@ def _position(sources: Any, gid: int) -> int:
 
 
 @inner
-def _route(state: Any, spikes: Any) -> int:
+def _route(live: Live, spikes: Records) -> int:
     """Queues the spikes' events, and returns how many of the spikes have a target here."""
-    tables, events, useful, start = state.tables, state.events, 0, now()
+    tables, events = live.tables, live.events
+    start = now()
+    useful = 0
     sources, starts, order, delay = tables.sources, tables.starts, tables.order, tables.delay
     for spike in spikes:
         low = _position(sources, spike.gid)
@@ -87,23 +112,24 @@ def _route(state: Any, spikes: Any) -> int:
             for k in range(starts[low], starts[low + 1]):
                 if delay[order[k]] < np.inf:  # else the connection is switched off
                     heappush(events, (spike.time + delay[order[k]], k))
-    tables.times[SEND_TIME] += now() - start
+    tables.times[_SEND_TIME] += now() - start
     return useful
 
 
 @compiled
-def send(state: Any, until: float) -> Any:
+def send(live: Live, until: float) -> Records:
     """Wakes the sources up to `until`. Routes all new spikes here, and returns those that have a public gid."""
-    waiting, cells, outbox = state.source_events, state.tables.cells, state.outbox
-    if len(waiting) and waiting[0][0] <= until:
-        context = new_context(state.tables.settings)
-        while len(waiting) and waiting[0][0] <= until:
+    waiting, cells, outbox = live.source_events, live.tables.cells, live.outbox
+    if _is_due(waiting, until):
+        context = new_context(live.tables)
+        while _is_due(waiting, until):
             time, code = heappop(waiting)
-            _poke_artificial(state, ~code, cells[~code].wake, time, context)
-    spikes, public = _as_array(outbox), 0
-    _route(state, spikes)
+            _poke_artificial(live, ~code, cells[~code].wake, time, context)
+    spikes = _as_spikes(outbox)
+    public = 0
+    _route(live, spikes)
     for time, gid in outbox:
-        state.log.append((time, gid))
+        live.log.append((time, gid))
         spikes[public].time, spikes[public].gid = time, gid
         public += gid >= 0
     outbox.clear()
@@ -111,35 +137,36 @@ def send(state: Any, until: float) -> Any:
 
 
 @compiled
-def receive(state: Any, spikes: Any) -> int:
-    return _route(state, spikes)
+def receive(live: Live, spikes: Records) -> int:
+    return _route(live, spikes)
 
 
 @inner
-def dispatch(state: Any, until: float) -> None:
+def dispatch(live: Live, until: float) -> None:
     """Hands the events up to `until` to artificial cells at once, and sorts the others by block."""
-    tables, events, starts = state.tables, state.events, state.due_starts
+    tables, events, starts = live.tables, live.events, live.due_starts
     starts[:] = 0
-    if not len(events) or events[0][0] > until:
+    if not _is_due(events, until):
         return
     cells, order, target = tables.cells, tables.order, tables.target
-    context, for_blocks = new_context(tables.settings), List.empty_list(EVENT)
-    while len(events) and events[0][0] <= until:
+    context = new_context(tables)
+    for_blocks = List.empty_list(TIMED)
+    while _is_due(events, until):
         time, k = heappop(events)
         if k < 0:
-            _poke_artificial(state, ~k, cells[~k].wake, time, context)
+            _poke_artificial(live, ~k, cells[~k].wake, time, context)
             continue
-        connection = np.int64(order[k])
-        cell = np.int64(target[connection])
+        connection = _widen(order[k])
+        cell = _widen(target[connection])
         if cells[cell].block < 0:
             context[WEIGHT] = tables.weight[connection]
-            _poke_artificial(state, cell, np.int64(tables.port[connection]), time, context)
+            _poke_artificial(live, cell, _widen(tables.port[connection]), time, context)
         else:
             for_blocks.append((time, connection))
             starts[cells[cell].block + 2] += 1
     for block in range(2, len(starts)):
         starts[block] += starts[block - 1]
-    state.due = due = np.empty(len(for_blocks), DUE)
+    live.due = due = np.empty(len(for_blocks), DUE)
     for time, connection in for_blocks:
         receiver, port = cells[target[connection]], tables.ports[tables.port[connection]]
         event = due[starts[receiver.block + 1]]
@@ -149,7 +176,7 @@ def dispatch(state: Any, until: float) -> None:
 
 
 @compiled
-def order_by_source(source: Any, sources: Any) -> tuple[Any, Any]:
+def order_by_source(source: np.ndarray, sources: Integers) -> tuple[Integers, np.ndarray]:
     """A counting sort, which needs no memory beyond its result: `Tables.starts` and `Tables.order`."""
     starts, order = np.zeros(len(sources) + 2, np.int64), np.empty(len(source), np.int32)
     for gid in source:
@@ -164,7 +191,7 @@ def order_by_source(source: Any, sources: Any) -> tuple[Any, Any]:
 
 
 @compiled
-def shortest_delays(starts: Any, order: Any, delay: Any) -> Any:
+def shortest_delays(starts: Integers, order: np.ndarray, delay: Reals) -> Reals:
     shortest = np.empty(len(starts) - 1)
     for k in range(len(shortest)):
         shortest[k] = np.inf

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
+from typing import TypeVar
 
 from ..model.expression import (
     Expr,
+    Label,
     Value,
     exp,
     is_fixed,
@@ -20,36 +22,37 @@ from ..model.expression import (
     walk,
     where,
 )
-from ..model.mechanism import ION_CHARGES, ION_CURRENTS, Channel, Mechanism
-from ..model.tracing import CELSIUS, Assignments, V, equations_of
-from .routine import LANES, Routine
+from ..model.ions import ION_CURRENTS, IONS, Ion
+from ..model.mechanism import Channel, Mechanism
+from ..model.tracing import CELSIUS, V, equations_of
+from .labels import DIAGONAL, DRIVE, LEAK, RHS, Crossing, Hoisted, SoFar
+from .routine import Routine
 
-# Names with a space belong to the kernel, so that no user's name can clash with them.
-_WAS_ABOVE = variable("was above")
-FIRED = "has fired"
+Stores = dict[Label, Value]
+Name = TypeVar("Name", bound=Label)
 
 
 class MechanismCode:
     """A routine is None where the mechanism has nothing to do in that phase."""
 
-    def __init__(self, kind: type[Mechanism], tables: bool) -> None:
-        equations = equations_of(kind, tables)
-        self._hoisted: dict[int, tuple[str, Expr]] = {}
-        prepare: Assignments = {}
+    def __init__(self, kind: type[Mechanism], rate_tables: bool) -> None:
+        equations = equations_of(kind, rate_tables)
+        self._hoisted: dict[int, tuple[Hoisted, Expr]] = {}
+        prepare: Stores = {}
 
         # A channel's mA/cm² become nA. A linear current of fixed parameters joins the cable's own leak.
         scale = variable("area", True) * 0.01 if issubclass(kind, Channel) else 1.0
         form = linear_form(equations.current, V)
-        matrix: Assignments = {}
+        matrix: Stores = {}
         if form and all(map(is_fixed, form)):
             if not is_number(equations.current, 0):
-                prepare["node leak"] = variable("node leak") + scale * form[0]
-                prepare["node drive"] = variable("node drive") - scale * form[1]
+                prepare[LEAK] = variable(LEAK) + scale * form.slope
+                prepare[DRIVE] = variable(DRIVE) - scale * form.offset
         else:
             conductance = slope(equations.current, V, 0.001)
-            matrix["rhs out"] = variable("rhs in") - scale * equations.current
+            matrix[RHS] = variable(SoFar(RHS)) - scale * equations.current
             if not is_number(conductance, 0):
-                matrix["diagonal out"] = variable("diagonal in") + scale * conductance
+                matrix[DIAGONAL] = variable(SoFar(DIAGONAL)) + scale * conductance
 
         self.observables = [name for name in equations.observed if name not in ION_CURRENTS]
         self.ion_currents = {name for name in equations.observed if name in ION_CURRENTS}
@@ -63,11 +66,11 @@ class MechanismCode:
         initial = dict(equations.initial)
         self.detect = None
         if equations.fires is not None:
-            fired = where(_WAS_ABOVE, 0.0, equations.fires)
+            fired = where(variable(Crossing.WAS_ABOVE), 0.0, equations.fires)
             stores = {name: where(fired, value, variable(name)) for name, value in equations.reset.items()}
             after_reset = rewrite(equations.fires, lambda n: stores.get(n.label) if n.op == "variable" else None)
-            self.detect = Routine(stores | {FIRED: fired, _WAS_ABOVE.label: after_reset}, signal=fired)
-            initial[_WAS_ABOVE.label] = 0.0
+            self.detect = Routine(stores | {Crossing.FIRED: fired, Crossing.WAS_ABOVE: after_reset}, signal=fired)
+            initial[Crossing.WAS_ABOVE] = 0.0
 
         self.initial = Routine(initial) if initial else None
         self.initial_one = Routine(initial, lanes=1)
@@ -86,11 +89,13 @@ class MechanismCode:
             routine.owner = kind.__name__
         self.reads = {name for routine in used if routine for name in routine.reads}
         self.reads |= {node.label for node in walk([equations.current]) if node.op == "variable"}
+        sets_voltage = any("v" in routine.stores for routine in (self.initial, self.detect, self.on_event) if routine)
+        self.loads_its_node = bool(self.current or self.prepare or sets_voltage)
 
-    def _routine(self, stores: Assignments) -> Routine | None:
-        return Routine(self._hoist(stores), lanes=LANES) if stores else None
+    def _routine(self, stores: Mapping[Name, Value]) -> Routine | None:
+        return Routine(self._hoist(stores)) if stores else None
 
-    def _hoist(self, stores: Assignments) -> Assignments:
+    def _hoist(self, stores: Mapping[Name, Value]) -> Stores:
         """Moves what depends on parameters alone out of the time step, into `prepare`."""
 
         def hoist(node: Expr) -> Value | None:
@@ -98,25 +103,19 @@ class MechanismCode:
                 return None
             if not node.args:
                 return node
-            name, _ = self._hoisted.setdefault(node.serial, (f"fixed {len(self._hoisted)}", node))
-            return variable(name, fixed=True)
+            label, _ = self._hoisted.setdefault(node.serial, (Hoisted(len(self._hoisted)), node))
+            return variable(label, fixed=True)
 
         return {name: rewrite(value, hoist) for name, value in stores.items()}
 
 
-def _share_exponentials(stores: Assignments) -> Assignments:
+def _share_exponentials(stores: Mapping[Name, Value]) -> Stores:
     """Rates tend to be exp(a * v + b) with related slopes. Where a = k * a0, a power of exp(a0 * v) will do."""
     lines = {}
     for node in walk(stores.values()):
-        form = node.op == "exp" and linear_form(node.args[0], V)
-        if (
-            form
-            and isinstance(form[0], float)
-            and isinstance(form[1], float)
-            and 0 < abs(form[0]) < 1
-            and abs(form[1]) < 50
-        ):
-            lines[node.serial] = form
+        match linear_form(node.args[0], V) if node.op == "exp" else None:
+            case float(a), float(b) if 0 < abs(a) < 1 and abs(b) < 50:
+                lines[node.serial] = a, b
     slopes = sorted((a for a, _ in lines.values()), key=abs)
 
     def base_of(a: float) -> float:
@@ -137,11 +136,11 @@ def _share_exponentials(stores: Assignments) -> Assignments:
 code_of: Callable[..., MechanismCode] = lru_cache(maxsize=256)(MechanismCode)
 
 
-def _nernst(ion: str) -> Routine:
-    millivolts_per_kelvin = 1000 * 8.31446261815324 / 96485.33212331001 / ION_CHARGES[ion]
-    ratio = variable(f"{ion}o") / variable(f"{ion}i")
-    return Routine({f"e{ion}": millivolts_per_kelvin * (CELSIUS + 273.15) * log(ratio)})
+def _nernst(ion: Ion) -> Routine:
+    millivolts_per_kelvin = 1000 * 8.31446261815324 / 96485.33212331001 / ion.charge
+    ratio = variable(ion.outside) / variable(ion.inside)
+    return Routine({ion.reversal: millivolts_per_kelvin * (CELSIUS + 273.15) * log(ratio)})
 
 
-NERNST = {ion: _nernst(ion) for ion in ION_CHARGES}
+NERNST = {ion: _nernst(ion) for ion in IONS}
 CLEAR = {name: Routine({name: 0.0}) for name in ION_CURRENTS}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
@@ -14,8 +14,11 @@ from numba.extending import intrinsic
 
 from . import cache
 
+Function = TypeVar("Function", bound=Callable[..., object])
+Typing = tuple[object, Callable[..., ir.Value]]  # of an intrinsic: its signature, and what emits its code
 
-def compiled(function: Callable[..., Any]) -> Any:
+
+def compiled(function: Function) -> Function:
     """An entry point from Python: kept on disk, and free of the GIL."""
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache.folder())
@@ -25,13 +28,15 @@ def compiled(function: Callable[..., Any]) -> Any:
         numba.config.CACHE_DIR = users_folder
 
 
-inner: Any = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def inner(function: Function) -> Function:
+    """Called only from compiled code."""
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
 
 
-def _pointer_to(element: Any) -> Any:
+def _pointer_to(element: types.Type) -> Callable[[int], Any]:
     pointer = types.CPointer(element)
 
-    def typed(typing_context: Any, address: Any) -> Any:
+    def typed(_: object, address: object) -> Typing:
         return pointer(types.int64), lambda context, code, _, args: code.inttoptr(
             args[0], context.get_value_type(pointer)
         )
@@ -44,21 +49,28 @@ doubles, integers = _pointer_to(types.float64), _pointer_to(types.int64)
 
 @intrinsic
 def _call(
-    typing_context: Any, routine: Any, memory: Any, offsets: Any, places: Any, tiles: Any, stride: Any, context: Any
-) -> Any:
-    def emit(_: Any, code: Any, signature: Any, args: Any) -> Any:
+    _: object,
+    routine: object,
+    memory: object,
+    offsets: object,
+    places: object,
+    tiles: object,
+    stride: object,
+    context: object,
+) -> Typing:
+    def emit(_: object, code: ir.IRBuilder, signature: object, args: list[ir.Value]) -> ir.Value:
         kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 6)
         return code.call(code.inttoptr(args[0], kind.as_pointer()), args[1:])
 
     return types.int64(*[types.int64] * 7), emit
 
 
-call_routine: Any = _call
+call_routine: Callable[..., int] = _call
 
 
 @intrinsic
-def _now(typing_context: Any) -> Any:
-    def emit(_: Any, code: Any, signature: Any, args: Any) -> Any:
+def _now(_: object) -> Typing:
+    def emit(_: object, code: ir.IRBuilder, signature: object, args: list[ir.Value]) -> ir.Value:
         whole, real, clock = ir.IntType(64), ir.DoubleType(), ir.IntType(32)(time.CLOCK_MONOTONIC)
         reading = cgutils.alloca_once(code, whole, size=2)
         kind = ir.FunctionType(clock.type, [clock.type, reading.type])
@@ -69,14 +81,14 @@ def _now(typing_context: Any) -> Any:
     return types.float64(), emit
 
 
-now: Any = _now
+now: Callable[[], float] = _now
 
 
-def _atomic(operation: str) -> Any:
+def _atomic(operation: str) -> Callable[[int, int], int]:
     """Changes the word at an address, and returns what it held."""
 
-    def typed(typing_context: Any, address: Any, value: Any) -> Any:
-        def emit(_: Any, code: Any, signature: Any, args: Any) -> Any:
+    def typed(_: object, address: object, value: object) -> Typing:
+        def emit(_: object, code: ir.IRBuilder, signature: object, args: list[ir.Value]) -> ir.Value:
             return code.atomic_rmw(operation, code.inttoptr(args[0], ir.IntType(64).as_pointer()), args[1], "seq_cst")
 
         return types.int64(types.int64, types.int64), emit

@@ -10,15 +10,18 @@ So one routine serves every shape of cell. It returns whether its `signal` held 
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from functools import cache, cached_property
-from typing import Any
+from typing import TypeVar
 
 import llvmlite.binding as llvm
 
-from ..model.expression import Expr, Value, walk
+from ..model.expression import Expr, Label, Value, walk
 from . import cache as disk
 
 LANES = 8
+
+Name = TypeVar("Name", bound=Label)
 
 
 class Routine:
@@ -26,8 +29,10 @@ class Routine:
 
     owner = "cable"  # whose time it counts as
 
-    def __init__(self, stores: dict[str, Value], signal: Value | None = None, lanes: int = LANES) -> None:
-        self.stores, self.signal, self.lanes = stores, signal, lanes
+    def __init__(self, stores: Mapping[Name, Value], signal: Value | None = None, lanes: int = LANES) -> None:
+        self.stores: dict[Label, Value] = dict(stores.items())
+        self.signal = signal
+        self.lanes = lanes
         self.nodes = list(walk([*stores.values(), *([] if signal is None else [signal])]))
         self.reads = [node.label for node in self.nodes if node.op == "variable"]
         self.variables = list(dict.fromkeys([*self.reads, *stores]))
@@ -36,25 +41,27 @@ class Routine:
     def address(self) -> int:
         position = {node.serial: index for index, node in enumerate(self.nodes)}
 
-        def name(value: Any) -> str:
+        def name(value: Value | None) -> str:
             return f"#{position[value.serial]}" if isinstance(value, Expr) else repr(value)
 
         listing = [(node.op, node.label, *map(name, node.args)) for node in self.nodes]
         stores = [(target, name(value)) for target, value in self.stores.items()]
-        return _load("routine_" + disk.digest(listing, stores, name(self.signal), self.lanes), self)
+        symbol = "routine_" + disk.digest(listing, stores, name(self.signal), self.lanes)
+        return _load(symbol, lambda: _machine().emit_object(self._module(symbol)))
 
     def assembly(self) -> str:
         return _machine().emit_assembly(self._module("routine"))
 
-    def _module(self, symbol: str) -> Any:
+    def _module(self, symbol: str) -> llvm.ModuleRef:
         from .codegen import module_of  # a script that finds all its code in the cache never needs this
 
         module = llvm.parse_assembly(str(module_of(self, symbol)))
-        module.triple, module.data_layout = llvm.get_process_triple(), str(_machine().target_data)
+        module.triple = llvm.get_process_triple()
+        module.data_layout = str(_machine().target_data)
         return module
 
 
-def _new_machine() -> Any:
+def _new_machine() -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     name, features = disk.processor()
@@ -66,16 +73,16 @@ _machine = cache(_new_machine)
 
 
 @cache
-def _engine() -> Any:
+def _engine() -> llvm.ExecutionEngine:
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_machine())
 
 
 _loaded: dict[str, int] = {}
 
 
-def _load(symbol: str, routine: Routine) -> int:
+def _load(symbol: str, emit: Callable[[], bytes]) -> int:
     if symbol not in _loaded:
-        code = disk.stored(symbol, lambda: _machine().emit_object(routine._module(symbol)))
+        code = disk.stored(symbol, emit)
         _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
         _engine().finalize_object()
         _loaded[symbol] = _engine().get_function_address(symbol)

@@ -6,42 +6,51 @@ do not touch each other within an interval, so who computes one makes no differe
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
+from .layout import Instruction
 from .native import atomic_add, atomic_set, call_routine, compiled, doubles, inner, integers, now, yield_core
 from .routine import LANES
-from .state import NO_GID, WEIGHT, T, new_context
+from .tables import NO_GID, WEIGHT, Integers, Live, Reals, Record, Records, T, new_context
 
-# The words of `Tables.crew`. After them comes a cache line for each thread, with the next of its blocks.
+# The words of `Tables.crew`. After them comes a cache line for each thread, with its share of the blocks.
 THREADS, DISMISSED, FIRST, END, BAD_STEP, BAD_CELL = range(6)
-_FINISHED, _LOCK, _NEXT, _LINE = 8, 16, 24, 8
+_LINE = 8
+_FINISHED, _LOCK, _SHARES = _LINE, 2 * _LINE, 3 * _LINE
+_NEXT_BLOCK, _FIRST_BLOCK, _END_BLOCK = range(3)  # the words of a share
+
+_ROUTINE, _OFFSETS, _PLACES, _TIMER = map(Instruction._fields.index, ("routine", "offsets", "places", "timer"))
+_INSTRUCTION = len(Instruction._fields)
 _SPIKE_LAG = 1e-10  # NEURON dates a threshold crossing this much after the step's start
 
 
-def new_crew(ends: list[int]) -> Any:
+def new_crew(ends: list[int]) -> Integers:
     """`ends` gives the end of each thread's blocks."""
-    crew = np.zeros(_NEXT + _LINE * len(ends), np.int64)
+    crew = np.zeros(_SHARES + _LINE * len(ends), np.int64)
     crew[THREADS] = len(ends)
-    crew[_NEXT::_LINE], crew[_NEXT + 1 :: _LINE], crew[_NEXT + 2 :: _LINE] = ends, [0, *ends[:-1]], ends
+    shares = crew[_SHARES:].reshape(-1, _LINE)
+    shares[:, _FIRST_BLOCK] = [0, *ends[:-1]]
+    shares[:, _NEXT_BLOCK] = shares[:, _END_BLOCK] = ends
     return crew
 
 
 @inner
-def run_program(program: int, block: Any, context: int) -> int:
-    calls, k, signal = integers(program), 0, 0
-    while calls[k]:
+def run_program(program: int, block: Record, context: int) -> int:
+    signal = 0
+    while integers(program)[_ROUTINE]:
+        words = integers(program)
         start = now() if block.timed else 0.0
-        signal |= call_routine(calls[k], block.memory, calls[k + 1], calls[k + 2], block.tiles, block.stride, context)
+        signal |= call_routine(
+            words[_ROUTINE], block.memory, words[_OFFSETS], words[_PLACES], block.tiles, block.stride, context
+        )
         if block.timed:
-            doubles(calls[k + 3])[0] += now() - start
-        k += 4
+            doubles(words[_TIMER])[0] += now() - start
+        program += 8 * _INSTRUCTION
     return signal
 
 
 @inner
-def _deliver(due: Any, position: int, end: int, until: float, context: int) -> int:
+def _deliver(due: Records, position: int, end: int, until: float, context: int) -> int:
     while position < end and due[position].time <= until:
         event = due[position]
         doubles(context)[T], doubles(context)[WEIGHT] = event.time, event.weight
@@ -51,12 +60,12 @@ def _deliver(due: Any, position: int, end: int, until: float, context: int) -> i
 
 
 @inner
-def _read(block: Any, cell: int, offset: int) -> float:
+def _read(block: Record, cell: int, offset: int) -> float:
     return doubles(block.memory)[cell // LANES * block.stride + offset + cell % LANES]
 
 
 @inner
-def _play(block: Any, inputs: Any, values: Any, row: int, context: int) -> None:
+def _play(block: Record, inputs: Records, values: Reals, row: int, context: int) -> None:
     for k in range(block.first_input, block.end_input):
         if not np.isnan(values[row, inputs[k].column]):
             doubles(inputs[k].address)[0] = values[row, inputs[k].column]
@@ -71,10 +80,10 @@ def _lock(crew: int) -> None:
 
 
 @inner
-def _send_spikes(outbox: Any, block: Any, time: float, crew: int) -> None:
+def _send_spikes(outbox: list[tuple[float, int]], block: Record, time: float, crew: int) -> None:
     for cell in range(block.cells):
         for output in range(block.outputs):
-            if _read(block, cell, integers(block.output_rows)[output]):
+            if _read(block, cell, integers(block.output_offsets)[output]):
                 gid = integers(block.output_gids)[cell * block.outputs + output]
                 if gid != NO_GID:
                     _lock(crew)
@@ -83,7 +92,7 @@ def _send_spikes(outbox: Any, block: Any, time: float, crew: int) -> None:
 
 
 @inner
-def _note_failure(block: Any, step: int, crew: int) -> bool:
+def _note_failure(block: Record, step: int, crew: int) -> bool:
     """Keeps the first voltage that is not finite. The lanes past the last cell do not count."""
     for cell in range(block.cells):
         if not abs(_read(block, cell, block.root)) < np.inf:
@@ -97,23 +106,26 @@ def _note_failure(block: Any, step: int, crew: int) -> bool:
 
 
 @inner
-def work(state: Any, chunk: Any, thread: int) -> None:
+def work(live: Live, thread: int) -> None:
     """Computes blocks until none is left, in NEURON's order of operations."""
-    clock, played, samples = chunk
-    tables, outbox, starts = state.tables, state.outbox, state.due_starts
-    blocks, probes, inputs, context = tables.blocks, tables.probes, tables.inputs, new_context(tables.settings)
-    here, crew, words = context.ctypes.data, tables.crew.ctypes.data, tables.crew
+    clock, played, samples = live.clock, live.played, live.samples
+    tables, outbox, starts = live.tables, live.outbox, live.due_starts
+    blocks, probes, inputs, words = tables.blocks, tables.probes, tables.inputs, tables.crew
+    context = new_context(tables)
+    here, crew = context.ctypes.data, words.ctypes.data
     for turn in range(words[THREADS]):
-        share = _NEXT + _LINE * ((thread + turn) % words[THREADS])
+        share = _SHARES + _LINE * ((thread + turn) % words[THREADS])
         while True:
-            index = atomic_add(crew + 8 * share, 1)
-            if index >= words[share + 2]:
+            index = atomic_add(crew + 8 * (share + _NEXT_BLOCK), 1)
+            if index >= words[share + _END_BLOCK]:
                 break
             # Only now is the interval certain: it cannot end before this block does.
-            block, due, position, stop = blocks[index], state.due, starts[index], starts[index + 1]
+            block = blocks[index]
+            due = live.due
+            position, stop = starts[index], starts[index + 1]
             first, end = words[FIRST], words[END]
             changes = block.prepares or block.first_input < block.end_input
-            for step in range(first, end if integers(block.solve)[0] else first):
+            for step in range(first, end if integers(block.solve)[_ROUTINE] else first):
                 begin, middle, then = clock[2 * step], clock[2 * step + 1], clock[2 * step + 2]
                 context[T] = begin
                 if run_program(block.detect, block, here):
@@ -143,24 +155,26 @@ def work(state: Any, chunk: Any, thread: int) -> None:
 
 
 @inner
-def integrate(state: Any, first: int, end: int, chunk: Any) -> None:
-    words = state.tables.crew
-    crew, count = words.ctypes.data, len(state.tables.blocks)
-    words[FIRST], words[END], words[BAD_CELL], words[_FINISHED] = first, end, -1, 0
-    for share in range(_NEXT, len(words), _LINE):
-        atomic_set(crew + 8 * share, words[share + 1])
-    work(state, chunk, 0)
+def integrate(live: Live, first: int, end: int) -> None:
+    words = live.tables.crew
+    crew, count = words.ctypes.data, len(live.tables.blocks)
+    words[FIRST], words[END] = first, end
+    words[BAD_CELL] = -1
+    words[_FINISHED] = 0
+    for share in range(_SHARES, len(words), _LINE):
+        atomic_set(crew + 8 * (share + _NEXT_BLOCK), words[share + _FIRST_BLOCK])
+    work(live, 0)
     while atomic_add(crew + 8 * _FINISHED, 0) < count:
         yield_core()
 
 
 @compiled
-def assist(state: Any, chunk: Any, thread: int) -> None:
+def assist(live: Live, thread: int) -> None:
     """The life of a further thread during one chunk."""
-    words = state.tables.crew
-    crew, share = words.ctypes.data, _NEXT + _LINE * thread
+    words = live.tables.crew
+    crew, share = words.ctypes.data, _SHARES + _LINE * thread
     while not atomic_add(crew + 8 * DISMISSED, 0):
-        if atomic_add(crew + 8 * share, 0) < words[share + 2]:
-            work(state, chunk, thread)
+        if atomic_add(crew + 8 * (share + _NEXT_BLOCK), 0) < words[share + _END_BLOCK]:
+            work(live, thread)
         else:
             yield_core()

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral, Real
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .mechanism import Channel, Mechanism, ModelError, Point, PointProcess, finite_numbers
 
@@ -18,9 +19,20 @@ GEOMETRY = ("L", "diam", "Ra", "cm")
 
 @dataclass(frozen=True, kw_only=True)
 class Section:
-    """An unbranched cable in µm, Ω·cm and µF/cm². `diam` and `cm` may have one value for each segment.
+    """An unbranched cable, with NEURON's defaults. It is a value, which cannot change.
 
-    Its `end` (0 or 1) joins `parent`, a section's name and a position on it.
+    Args:
+        L: The length in µm.
+        diam: The diameter in µm: one value, or one for each segment.
+        nseg: The number of segments.
+        Ra: The axial resistivity in Ω·cm.
+        cm: The capacitance in µF/cm²: one value, or one for each segment.
+        mechanisms: Its channels, such as `[hh(), pas(g=1e-4)]`.
+        parent: The name of a section and a position on it from 0 to 1, such as `("soma", 1)`. None for the root.
+        end: Which end of this section, 0 or 1, joins the parent.
+
+    Raises:
+        ModelError: A size is not above zero, a list does not fit `nseg`, or a mechanism is no channel or comes twice.
     """
 
     L: float = 100.0
@@ -52,14 +64,14 @@ class Section:
         if len(set(names)) < len(names):
             raise ModelError(f"a section holds each mechanism once, not {', '.join(names)}")
 
-    def _per_segment(self, name: str, value: Any) -> float | tuple[float, ...]:
+    def _per_segment(self, name: str, value: object) -> float | tuple[float, ...]:
         numbers = value if type(value) is float else finite_numbers(value, name)
         if isinstance(numbers, tuple) and len(numbers) != self.nseg:
             raise ModelError(f"{name} has {len(numbers)} values for {self.nseg} segments")
         return numbers
 
 
-def check_geometry(name: str, values: Any) -> None:
+def check_geometry(name: str, values: ArrayLike) -> None:
     lowest = values if type(values) is float else np.min(values, initial=np.inf)
     if not (lowest > 0 or (name == "cm" and lowest == 0)):
         raise ModelError(f"{name} must be above zero, not {lowest}")
@@ -101,7 +113,16 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True)
 class Cell:
-    """A tree of named sections with named point processes. Its spikes are those of the first that fires."""
+    """A type of cell: a tree of sections, with point processes. It is a value, which a network copies for each gid.
+
+    Args:
+        sections: By name. Exactly one has no parent. A name has no dots or parentheses.
+        points: By name, each with its place, as in `{"syn": ExpSyn(tau=2).at("dend", 0.8)}`. The cell's spikes are
+            those of the first that can fire, such as a `SpikeDetector`.
+
+    Raises:
+        ModelError: The sections are not one tree, a name is invalid or used twice, or a point has no valid place.
+    """
 
     sections: Mapping[str, Section]
     points: Mapping[str, Point] = field(default_factory=dict)
@@ -112,8 +133,8 @@ class Cell:
         for name in [*self.sections, *self.points]:
             if not isinstance(name, str) or not name or set(name) & set(".()"):
                 raise ModelError(f"a name is text without dots or parentheses, not {name!r}")
-        for name in self.sections.keys() & self.points.keys():
-            raise ModelError(f"{name!r} names both a section and a point process")
+        if both := self.sections.keys() & self.points.keys():
+            raise ModelError(f"{min(both)!r} names both a section and a point process")
         for name, point in self.points.items():
             if not isinstance(point, Point) or not isinstance(point.mechanism, PointProcess):
                 raise ModelError(f"point {name!r} needs a place, as in ExpSyn().at('soma', 0.5)")
@@ -121,7 +142,7 @@ class Cell:
                 raise ModelError(f"each parameter of point {name!r} is one number")
         self._check_tree()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Cell, (dict(self.sections), dict(self.points))
 
     def _check_tree(self) -> None:
@@ -143,6 +164,7 @@ class Cell:
 
     @cached_property
     def shape(self) -> Shape:
+        """The cell without its numbers. Cells of one shape are computed side by side."""
         return Shape(
             tuple(
                 SectionShape(name, s.nseg, s.parent and self._site(*s.parent), s.end, tuple(map(type, s.mechanisms)))
@@ -156,16 +178,15 @@ class Cell:
 
     @cached_property
     def cost(self) -> float:
-        """An estimate of the work in one step: a unit for each segment and mechanism, and four for each state."""
-        kinds = [kind for s in self.shape.sections for kind in s.channels * s.nseg] + [
-            p.kind for p in self.shape.points
-        ]
+        """An estimate of the work in one step, for `balance`: 1 for each segment and mechanism, 4 for each state."""
+        kinds = [kind for section in self.shape.sections for kind in section.channels * section.nseg]
+        kinds += [point.kind for point in self.shape.points]
         return sum(s.nseg for s in self.shape.sections) + sum(1 + 4 * len(kind.states) for kind in kinds)
 
     @cached_property
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, float | Sequence[float]]:
         """Every number of the cell, by the path that `Network.set` takes."""
-        values: dict[str, Any] = {}
+        values: dict[str, float | Sequence[float]] = {}
         for name, section in self.sections.items():
             values |= {f"{name}.{key}": getattr(section, key) for key in GEOMETRY}
             for channel in section.mechanisms:

@@ -6,11 +6,12 @@ import math
 import operator
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 Value: TypeAlias = "Expr | float"
+Label: TypeAlias = Hashable  # of a variable: a mechanism's own name for it, or one of the kernel's labels
 
 _FOLD: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -27,10 +28,11 @@ _FOLD: dict[str, Callable[..., Any]] = {
     "sin": math.sin,
     "cos": math.cos,
 }
+_Operator: TypeAlias = "Callable[[Expr, Value], Value]"
 _serials: dict[Hashable, int] = {}
 
 
-def _binary(function: Callable[[Any, Any], Value]) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def _binary(function: Callable[[Value, Value], Value]) -> tuple[_Operator, _Operator]:
     return (lambda a, b: function(a, as_value(b))), (lambda a, b: function(as_value(b), a))
 
 
@@ -62,16 +64,16 @@ class Expr:
     def __ne__(self, other: object) -> Any:
         return ~(self == other)
 
-    def __invert__(self) -> Any:
+    def __invert__(self) -> Value:
         return where(self, 0.0, 1.0)
 
-    def __neg__(self) -> Any:
+    def __neg__(self) -> Value:
         return self * -1.0
 
-    def __pos__(self) -> Any:
+    def __pos__(self) -> Value:
         return self
 
-    def __abs__(self) -> Any:
+    def __abs__(self) -> Value:
         return apply("abs", self)
 
     def __bool__(self) -> bool:
@@ -83,18 +85,18 @@ class Expr:
     def __float__(self) -> float:
         raise TypeError("the math module cannot take a variable; use exp, log, ... from subworld.equations")
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> Any:
         if ufunc not in _UFUNCS or method != "__call__" or options:
             raise TypeError(f"numpy.{ufunc.__name__} cannot be compiled")
         return _UFUNCS[ufunc](*map(as_value, inputs))
 
 
-def variable(name: str, fixed: bool = False) -> Expr:
+def variable(label: Label, fixed: bool = False) -> Expr:
     """A number that each cell holds."""
-    return Expr("variable", label=name, fixed=fixed)
+    return Expr("variable", label=label, fixed=fixed)
 
 
-def as_value(value: Any) -> Value:
+def as_value(value: object) -> Value:
     if isinstance(value, Expr):
         return value
     if isinstance(value, Real):
@@ -114,7 +116,7 @@ def is_number(value: Value, number: float) -> bool:
     return not isinstance(value, Expr) and value == number
 
 
-def apply(op: str, *args: Any) -> Any:
+def apply(op: str, *args: object) -> Value:
     values = tuple(map(as_value, args))
     if any(isinstance(value, Expr) for value in values):
         return Expr(op, values)
@@ -129,7 +131,7 @@ def _subtract(a: Value, b: Value) -> Value:
     return a if is_number(b, 0) else -b if is_number(a, 0) else apply("sub", a, b)
 
 
-def _multiply(a: Any, b: Any) -> Value:
+def _multiply(a: Value, b: Value) -> Value:
     """Keeps the fixed factor first and gathers such factors, so that one product remains for each step."""
     if not isinstance(b, Expr) or (b.fixed and not is_fixed(a)):
         a, b = b, a
@@ -142,7 +144,7 @@ def _multiply(a: Any, b: Any) -> Value:
     return apply("mul", a, b)
 
 
-def _divide(a: Any, b: Any) -> Value:
+def _divide(a: Value, b: Value) -> Value:
     """Division is the slowest instruction, so it is avoided where a product will do."""
     if is_number(a, 0):
         return 0.0
@@ -153,62 +155,71 @@ def _divide(a: Any, b: Any) -> Value:
     return apply("div", a, b)
 
 
-def _power(base: Any, exponent: Any) -> Value:
+def _power(base: Value, exponent: Value) -> Value:
     if isinstance(exponent, Expr) or not exponent.is_integer():
         return exp(exponent * log(base))
     if exponent < 0:
         return 1.0 / _power(base, -exponent)
     if exponent == 0:
         return 1.0
-    root: Any = _power(base, exponent // 2)
+    root = _power(base, exponent // 2)
     return root * root * base if exponent % 2 else root * root
 
 
-def where(condition: Any, if_true: Any, if_false: Any) -> Any:
-    """`if_true` where the condition holds, else `if_false`."""
+def where(condition: Value, if_true: Value, if_false: Value) -> Value:
+    """`if_true` where the `condition` holds, else `if_false`. Python's `if` cannot test a variable."""
     if not isinstance(condition, Expr):
         return if_true if condition else if_false
     return Expr("where", (condition, as_value(if_true), as_value(if_false)))
 
 
-def exp(x: Any) -> Any:
+def exp(x: Value) -> Value:
+    """e to the power `x`. In compiled code it saturates near 1e±307."""
     return apply("exp", x)
 
 
-def log(x: Any) -> Any:
+def log(x: Value) -> Value:
+    """The natural logarithm of `x`. In compiled code that of a negative number is NaN; a plain one is a ValueError."""
     return apply("log", x)
 
 
-def sqrt(x: Any) -> Any:
+def sqrt(x: Value) -> Value:
+    """The square root of `x`. In compiled code that of a negative number is NaN; a plain one is a ValueError."""
     return apply("sqrt", x)
 
 
-def sin(x: Any) -> Any:
+def sin(x: Value) -> Value:
+    """The sine of `x`, in radians."""
     return apply("sin", x)
 
 
-def cos(x: Any) -> Any:
+def cos(x: Value) -> Value:
+    """The cosine of `x`, in radians."""
     return apply("cos", x)
 
 
-def tanh(x: Any) -> Any:
+def tanh(x: Value) -> Value:
+    """The hyperbolic tangent of `x`."""
     return 1 - 2 / (exp(2 * x) + 1)
 
 
-def cosh(x: Any) -> Any:
+def cosh(x: Value) -> Value:
+    """The hyperbolic cosine of `x`."""
     return (exp(x) + exp(-x)) / 2
 
 
-def minimum(a: Any, b: Any) -> Any:
+def minimum(a: Value, b: Value) -> Value:
+    """The lesser of `a` and `b`. It takes the place of `min`, which cannot test a variable."""
     return where(b < a, b, a)
 
 
-def maximum(a: Any, b: Any) -> Any:
+def maximum(a: Value, b: Value) -> Value:
+    """The greater of `a` and `b`. It takes the place of `max`, which cannot test a variable."""
     return where(a < b, b, a)
 
 
-def vtrap(x: Any, y: Any) -> Any:
-    """x / (exp(x / y) - 1), continued through x = 0."""
+def vtrap(x: Value, y: Value) -> Value:
+    """`x / (exp(x / y) - 1)`, continued through x = 0, as the rates of Hodgkin and Huxley need it."""
     ratio = x / y
     near_zero = abs(ratio) < 1e-6
     if not isinstance(near_zero, Expr) and near_zero:
@@ -246,7 +257,7 @@ def walk(roots: Iterable[Value]) -> Iterator[Expr]:
         yield from visit(root)
 
 
-def rewrite(root: Value, rule: Callable[[Expr], Value | None]) -> Any:
+def rewrite(root: Value, rule: Callable[[Expr], Value | None]) -> Value:
     """Replace each outermost subexpression for which `rule` gives a value."""
     done: dict[int, Value] = {}
 
@@ -263,37 +274,42 @@ def rewrite(root: Value, rule: Callable[[Expr], Value | None]) -> Any:
     return visit(root)
 
 
-def linear_form(root: Value, x: Expr) -> tuple[Any, Any] | None:
-    """(slope, offset) with root = slope * x + offset, or None if `root` is not linear in `x`."""
-    forms: dict[Hashable, tuple[Any, Any] | None] = {}
+class Linear(NamedTuple):
+    slope: Value
+    offset: Value
 
-    def form_of(value: Value) -> tuple[Any, Any] | None:
-        return forms.get(identity(value), (0.0, value))
+
+def linear_form(root: Value, x: Expr) -> Linear | None:
+    """The form slope * x + offset, or None if `root` is not linear in `x`."""
+    forms: dict[Hashable, Linear | None] = {}
+
+    def form_of(value: Value) -> Linear | None:
+        return forms.get(identity(value), Linear(0.0, value))
 
     for node in walk([root]):
         if node.serial == x.serial:
-            forms[node.serial] = (1.0, 0.0)
+            forms[node.serial] = Linear(1.0, 0.0)
         elif any(identity(arg) in forms for arg in node.args):
             parts = [form_of(arg) for arg in node.args]
-            forms[node.serial] = _combine(node.op, parts) if all(parts) else None
+            forms[node.serial] = _combine(node.op, *filter(None, parts)) if all(parts) else None
     return form_of(root)
 
 
-def _combine(op: str, parts: list[Any]) -> tuple[Any, Any] | None:
-    slopes, offsets = zip(*parts)
-    if op in ("add", "sub"):
-        return _FOLD[op](*slopes), _FOLD[op](*offsets)
-    if op in ("mul", "div") and is_number(slopes[1], 0):
-        return _FOLD[op](slopes[0], offsets[1]), _FOLD[op](*offsets)
-    if op == "mul" and is_number(slopes[0], 0):
-        return offsets[0] * slopes[1], offsets[0] * offsets[1]
-    if op == "where" and is_number(slopes[0], 0):
-        return where(offsets[0], *slopes[1:]), where(*offsets)
+def _combine(op: str, *parts: Linear) -> Linear | None:
+    match op, parts:
+        case "add" | "sub", (a, b):
+            return Linear(_FOLD[op](a.slope, b.slope), _FOLD[op](a.offset, b.offset))
+        case "mul" | "div", (a, b) if is_number(b.slope, 0):
+            return Linear(_FOLD[op](a.slope, b.offset), _FOLD[op](a.offset, b.offset))
+        case "mul", (a, b) if is_number(a.slope, 0):
+            return Linear(a.offset * b.slope, a.offset * b.offset)
+        case "where", (test, a, b) if is_number(test.slope, 0):
+            return Linear(where(test.offset, a.slope, b.slope), where(test.offset, a.offset, b.offset))
     return None
 
 
-def slope(root: Any, x: Expr, step: float) -> Any:
+def slope(root: Value, x: Expr, step: float) -> Value:
     """The derivative by `x`: exact where `root` is linear, else a forward difference over `step`."""
     if form := linear_form(root, x):
-        return form[0]
+        return form.slope
     return (rewrite(root, lambda node: x + step if node.serial == x.serial else None) - root) / step

@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from .expression import Expr, Value, exp, is_number, linear_form, rewrite, slope, variable, where
 
-Transition = tuple[str, str, Any, Any]  # from, to, forward rate, backward rate
+
+class Transition(NamedTuple):
+    source: str
+    target: str
+    forward: Value
+    backward: Value
+
 
 _NEGLIGIBLE = 1e-200  # decay stops here, short of the subnormal numbers that stall a processor
 
 
-def relax(x: Expr, steady: Any, exponent: Any) -> Value:
+def relax(x: Expr, steady: Value, exponent: Value) -> Value:
     if is_number(steady, 0):
         return where(abs(x) < _NEGLIGIBLE, 0.0, x * exp(exponent))
     return steady + (x - steady) * exp(exponent)
 
 
-def exponential_euler(x: Expr, rate: Any, dt: Expr) -> Value:
+def exponential_euler(x: Expr, rate: Value, dt: Expr) -> Value:
     """Exact where the rate is linear in `x`."""
     form = linear_form(rate, x)
-    if form and is_number(form[1], 0):
-        return relax(x, 0.0, form[0] * dt)
+    if form and is_number(form.offset, 0):
+        return relax(x, 0.0, form.slope * dt)
     z = slope(rate, x, 1e-8) * dt
     if is_number(z, 0):
         return x + dt * rate
@@ -68,16 +74,18 @@ def scheme_steady_state(transitions: list[Transition], chosen: Collection[str]) 
     return result
 
 
-def _schemes(transitions: list[Transition]) -> list[tuple[list[str], list[list[Any]]]]:
+def _schemes(transitions: list[Transition]) -> list[tuple[list[str], list[list[Value]]]]:
     """Each connected set of states, with its matrix of rates."""
     groups: list[list[str]] = []
     for transition in transitions:
-        touched = [group for group in groups if transition[0] in group or transition[1] in group]
-        joined = list(dict.fromkeys([*(name for group in touched for name in group), *transition[:2]]))
+        touched = [group for group in groups if transition.source in group or transition.target in group]
+        joined = list(
+            dict.fromkeys([*(name for group in touched for name in group), transition.source, transition.target])
+        )
         groups = [*(group for group in groups if group not in touched), joined]
     schemes = []
     for names in groups:
-        rates: list[list[Any]] = [[0.0] * len(names) for _ in names]
+        rates: list[list[Value]] = [[0.0] * len(names) for _ in names]
         for source, target, forward, backward in transitions:
             if source in names:
                 i, j = names.index(source), names.index(target)
@@ -88,9 +96,9 @@ def _schemes(transitions: list[Transition]) -> list[tuple[list[str], list[list[A
     return schemes
 
 
-def _solve(matrix: list[list[Any]], right: list[Any]) -> list[Any]:
+def _solve(matrix: list[list[Value]], sums: Sequence[Value]) -> list[Value]:
     """Gaussian elimination. The columns are diagonally dominant, so it needs no pivoting."""
-    size = len(right)
+    size, right = len(sums), list(sums)
     for k in range(size):
         inverse = 1.0 / matrix[k][k]
         matrix[k], right[k] = [entry * inverse for entry in matrix[k]], right[k] * inverse

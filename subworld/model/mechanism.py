@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Real
@@ -9,27 +10,34 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from weakref import WeakValueDictionary
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-# What mechanisms at one place share, with NEURON's defaults: mV, mM and mA/cm².
-ION_DEFAULTS = {
-    **{"ena": 50.0, "nai": 10.0, "nao": 140.0, "ina": 0.0},
-    **{"ek": -77.0, "ki": 54.4, "ko": 2.5, "ik": 0.0},
-    **{"eca": 132.4579341637009, "cai": 5e-5, "cao": 2.0, "ica": 0.0},
-}
-ION_CHARGES = {"na": 1, "k": 1, "ca": 2}
-ION_CURRENTS = frozenset(f"i{ion}" for ion in ION_CHARGES)
-CONCENTRATIONS = frozenset(ion + side for ion in ION_CHARGES for side in "io")
+from ..errors import BbsfarmError
+from .expression import Value
+from .ions import ION_CURRENTS
+
 _METHODS = ("initial", "kinetics", "current", "on_event", "on_wake", "fires", "reset", "before_step")
 _RESERVED = frozenset({"v", "t", "dt", "celsius", "diam", "area", "at", "values", "parameters", "states"})
 MECHANISMS: WeakValueDictionary[str, type[Mechanism]] = WeakValueDictionary()  # the latest of each name, for `h`
 
 
-class ModelError(ValueError):
-    """A mistake in a mechanism, a cell or a network."""
+class ModelError(BbsfarmError, ValueError):
+    """A mistake in a mechanism, a cell or a network. The text names the gid, the path, or your file and line."""
 
 
 class State:
-    """Declares a variable that changes in time. Without `start`, a gate starts at its steady state."""
+    """Declares, in the body of a mechanism's class, a variable that changes in time.
+
+    In `kinetics`, give it one kind of equation, with times in ms:
+
+    - `self.m.gate(alpha, beta)` or `self.m.gate(steady=..., tau=...)`, stepped by the exact exponential;
+    - `self.u.derivative(rate)`, exact if the rate is linear in `u`, as NEURON's cnexp;
+    - `self.closed.transition(self.open, forward, backward)`, by backward Euler. The states of a scheme sum to 1.
+
+    Args:
+        start: Its value at t = 0. Without one, gates and schemes start at their steady state, a concentration such as
+            `cai` at NEURON's default, and all else at 0.
+    """
 
     def __init__(self, start: float | None = None) -> None:
         self.start = start
@@ -37,10 +45,10 @@ class State:
     if TYPE_CHECKING:
 
         def __get__(self, instance: object, owner: type) -> Any: ...
-        def __set__(self, instance: object, value: Any) -> None: ...
+        def __set__(self, instance: object, value: Value) -> None: ...
 
 
-def finite_numbers(value: Any, what: str) -> float | tuple[float, ...]:
+def finite_numbers(value: object, what: str) -> float | tuple[float, ...]:
     """One number, or one for each segment."""
     try:
         array = np.asarray(value)
@@ -62,42 +70,59 @@ class Mechanism:
         declared = {name: value for name, value in vars(cls).items() if not name.startswith("_")}
         parameters = {name: float(value) for name, value in declared.items() if isinstance(value, Real)}
         states = {name: value for name, value in declared.items() if isinstance(value, State)}
-        for name in _RESERVED.union(ION_CURRENTS).intersection([*parameters, *states]):
-            raise ModelError(f"{cls.__name__} cannot declare {name!r}: the simulator provides that name")
-        for name in (name for name, value in declared.items() if callable(value) and name not in _METHODS):
-            for meant in get_close_matches(name, _METHODS, 1, 0.88):
-                raise ModelError(f"{cls.__name__}.{name} would never be called; is it meant to be {meant}?")
+        if taken := _RESERVED.union(ION_CURRENTS).intersection([*parameters, *states]):
+            raise ModelError(f"{cls.__name__} cannot declare {min(taken)!r}: the simulator provides that name")
+        for name, value in declared.items():
+            if callable(value) and name not in _METHODS and (meant := get_close_matches(name, _METHODS, 1, 0.88)):
+                raise ModelError(f"{cls.__name__}.{name} would never be called; is it meant to be {meant[0]}?")
         MECHANISMS[cls.__name__] = cls
         cls.parameters, cls.states = cls.parameters | parameters, cls.states | states
 
-    def __init__(self, **values: Any) -> None:
+    def __init__(self, **values: ArrayLike) -> None:
+        """`values` replace the defaults of parameters, by name. In a channel, each may have one for each segment.
+
+        Raises ModelError if there is no such parameter, or a value is no number.
+        """
         kind = type(self).__name__
-        for name in values.keys() - self.parameters.keys():
-            raise ModelError(f"{kind} has no parameter {name!r}; it has {', '.join(self.parameters)}")
+        if unknown := values.keys() - self.parameters.keys():
+            raise ModelError(f"{kind} has no parameter {min(unknown)!r}; it has {', '.join(self.parameters)}")
         given = {name: finite_numbers(value, f"{kind}.{name}") for name, value in values.items()}
         vars(self).update(given, values=self.parameters | given)
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if "_trace" not in vars(self):
+    def __setattr__(self, name: str, value: Value) -> None:
+        if "_tracer" not in vars(self):
             raise AttributeError(f"a mechanism is a value; make another, or change {name} with Network.set")
-        self._trace.assign(name, value)
+        self._tracer.assign(name, value)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in self.values.items())})"
 
-    def initial(self, v: Any) -> None:
-        """Assign starting values to states."""
+    def initial(self, v: Value) -> None:
+        """Override this to assign starting values to states, from the voltage `v` in mV."""
 
-    def kinetics(self, v: Any) -> None:
-        """State how the states change, with their `gate`, `derivative` and `transition`."""
+    def kinetics(self, v: Value) -> None:
+        """Override this to say how the states change at the voltage `v` in mV; see `State`."""
 
-    def current(self, v: Any) -> Any:
-        """The outward current: mA/cm² for a channel, nA for a point process."""
+    def current(self, v: Value) -> Value:
+        """Override this to return the outward current at the voltage `v` in mV: mA/cm² in a channel, nA in a point.
+
+        Names assigned here, such as `self.g`, can be recorded. `self.ina`, `ik` and `ica` add to that ion's current.
+        """
         return 0.0
 
-    def tabulated(self, function: Any, x: Any, low: float, high: float, steps: int) -> Any:
-        """`function(x)`, a tuple; interpolated in a table when the network has rate tables on."""
-        return self._trace.tabulated(function, x, low, high, steps)
+    def tabulated(
+        self, function: Callable[[Value], tuple[Value, ...]], x: Value, low: float, high: float, steps: int
+    ) -> tuple[Value, ...]:
+        """`function(x)`, which is interpolated in a table if the network has rate tables on.
+
+        Args:
+            function: Returns a tuple of up to eight numbers that depend on its argument alone.
+            x: Usually the voltage. Outside the table, the value at its edge counts.
+            low: Where the table starts.
+            high: Where it ends.
+            steps: The number of intervals between them.
+        """
+        return self._tracer.tabulated(function, x, low, high, steps)
 
     if TYPE_CHECKING:
 
@@ -105,16 +130,41 @@ class Mechanism:
 
 
 class Channel(Mechanism):
-    """A mechanism spread over the membrane of a section: an ion channel, a pump or a pool."""
+    """The base of mechanisms that spread over the membrane of a section: ion channels, pumps and pools.
+
+    Numbers in the class body are parameters, and each `State()` is a variable. The methods run once, on symbols, and
+    what they compute is compiled. So they use `subworld.equations` in place of `math` and `if`::
+
+        class km(Channel):
+            gbar = 0.001
+            n = State()
+
+            def kinetics(self, v):
+                self.n.gate(steady=1 / (1 + exp(-(v + 35) / 10)), tau=50)
+
+            def current(self, v):
+                self.ik = self.gbar * self.n * (v - self.ek)
+                return self.ik
+
+    `self` also has `t` and `dt` (ms), `celsius`, `diam` (µm), `area` (µm²), and for each ion the reversal potential
+    `ek` (mV), the concentrations `ki` and `ko` (mM) and the current `ik` (mA/cm²). An instance, such as
+    `km(gbar=0.002)`, goes into a `Section`. A mistake in a method is a ModelError with its file and line.
+    """
 
 
 class PointProcess(Mechanism):
-    """A mechanism at one place: a synapse, an electrode or a point neuron.
+    """The base of mechanisms at one place: synapses, electrodes and point neurons.
 
-    It may define `on_event(self, weight)`, `fires(self, v)`, `reset(self)` and `before_step(self, v)`.
+    It is written like a `Channel`, with its current in nA, and is placed with `at`. It may also define:
+
+    - `on_event(self, weight)`: what an event from a connection does;
+    - `fires(self, v)`: a condition, which sends a spike when it becomes true;
+    - `reset(self)`: what happens then; it may assign `self.v`;
+    - `before_step(self, v)`: assignments made before each step's current.
     """
 
     def at(self, section: str, x: float = 0.5) -> Point:
+        """This point process on the named `section`, at the position `x` from 0 to 1: one of a `Cell`'s points."""
         return Point(self, section, x)
 
 
@@ -127,7 +177,7 @@ class ArtificialCell(Mechanism):
 
 @dataclass(frozen=True)
 class Point:
-    """A point process and its place."""
+    """A point process `mechanism`, the name of its `section`, and its position `x` on that; see `PointProcess.at`."""
 
     mechanism: PointProcess
     section: str

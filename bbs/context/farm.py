@@ -1,0 +1,102 @@
+"""What the board offers to a search: tasks whose results are handed over the moment that they arrive."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from subworld.ranks.group import Group
+
+from ..core.messages import Outcome
+from ..execution.frames import Ticket
+from ..execution.world import the_world
+from ..transport.failure import Failure, Span
+from ..transport.pickling import freeze_function, thaw, thaw_function
+
+__all__ = ["Failure", "Farm", "Span", "freeze_function", "thaw_function"]
+
+
+class Farm:
+    """This rank's view of the world, and one submitter's tasks in it."""
+
+    def __init__(self) -> None:
+        self._world = the_world()
+        self._host = self._world.host
+        self._pending: dict[Ticket, int] = {}
+
+    @property
+    def rank(self) -> int:
+        return self._world.rank
+
+    @property
+    def size(self) -> int:
+        return self._world.size
+
+    @property
+    def hosts(self) -> int:
+        """How many subworlds can run tasks."""
+        return len(self._world.hosts)
+
+    @property
+    def in_task(self) -> bool:
+        return self._world.in_task
+
+    @property
+    def group(self) -> Group:
+        """The ranks that run the current task."""
+        return self._host.group
+
+    def subworld_of(self, rank: int) -> int:
+        """The number of the subworld that has this host."""
+        return self._world.leaders.index(rank)
+
+    def runworker(self) -> None:
+        self._world.runworker()
+
+    def stop_tasks(self, reason: str | None) -> None:
+        """Stops the tasks of all ranks, also those that start later, until it is called with None."""
+        self._world.stop_tasks(reason)
+
+    def submit(
+        self,
+        function: Callable[..., object],
+        args: tuple[object, ...],
+        timeout: float | None,
+        on_value: Callable[[Any], None],
+        on_failure: Callable[[Failure], None],
+    ) -> None:
+        """Unless the task is cancelled, one of the two is called once, possibly in the serving thread."""
+        is_handed_over = False
+
+        def hand_over(outcome: Outcome) -> None:
+            nonlocal is_handed_over
+            if is_handed_over:
+                return
+            is_handed_over = True
+            if outcome.ok:
+                on_value(thaw(outcome.value))
+            else:
+                on_failure(outcome.value)
+
+        def receive(ticket: Ticket) -> None:
+            self._pending.pop(ticket, None)
+            if ticket.outcome:
+                self._host.ledger().unread.pop(ticket.outcome.id, None)
+                hand_over(ticket.outcome)
+
+        ticket = Ticket(receive)
+        task_id = self._host.submit(function, args, {}, ticket, timeout, on_arrival=hand_over)
+        if ticket.outcome is None:  # else it could not be sent, and has failed already
+            self._pending[ticket] = task_id
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._pending)
+
+    def wait(self) -> None:
+        """Returns when some task has ended. Runs tasks meanwhile."""
+        self._host.collect()
+
+    def cancel_queued(self) -> None:
+        for task_id in reversed(list(self._pending.values())):
+            self._host.cancel(task_id)

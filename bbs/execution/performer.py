@@ -1,0 +1,166 @@
+"""Runs a job on every rank of a subworld, and brings the ranks to one outcome."""
+
+from __future__ import annotations
+
+import itertools
+import pickle
+import sys
+import time
+from collections.abc import Callable
+
+from subworld import interruption
+from subworld.ranks import mpi
+from subworld.ranks.group import DETOUR, FAILED, Group, PeerFailed
+
+from ..core.messages import Job, Outcome
+from ..transport import pickling
+from ..transport.failure import Failure, Span, capture, report_unread
+from .frames import Frame, Stop
+from .watchdog import Watchdog, run_users_code
+
+interruption.protect(__name__)
+
+MAX_DEPTH = 10_000  # nested tasks on one host; much more would overflow the C stack
+_END, _IDLE, _DONE = "the end of the task", "runworker(), with no task to run", "done()"
+_ALARM_AFTER = 0.05
+
+
+class Performer:
+    """Rank 0 of the subworld leads, and the others follow it into each job."""
+
+    def __init__(self, stack: list[Frame], rank: int, watchdog: Watchdog) -> None:
+        self.group = Group()
+        self._stack, self._rank, self._watchdog = stack, rank, watchdog
+        self._serials = itertools.count(1)
+
+    def join(self, group: Group) -> None:
+        self.group = group
+        group.dumps = pickling.dumps
+        group.check_stop = self.check_stop
+        group.take_detour = self._follow
+
+    def check_stop(self) -> None:
+        if reason := self._stack[-1].stop_reason:
+            raise Stop(reason)
+
+    # Leading and following
+
+    def lead(self, job: Job, together: bool = True) -> None:
+        """Takes the followers into the job. Unless `together`, the leader itself stays out."""
+        said = False
+
+        def overdue(waited: float) -> None:
+            nonlocal said
+            if waited > self._watchdog.grace and not said:
+                said = True
+                mpi.report(
+                    f"rank {self._rank} has waited {waited:.0f} s for its subworld to start {job.name}. If the other "
+                    "ranks wait in pc.comm they never will: make them wait in a collective of pc, such as barrier()"
+                )
+
+        self.group.agree(DETOUR, pickle.dumps((tuple(job), together)), overdue)
+
+    def _follow(self, payload: bytes) -> None:
+        fields, together = pickle.loads(payload)
+        outcome = self.execute(Frame(Job(*fields)), together)
+        if not (outcome.ok or together):
+            report_unread(outcome.value)
+
+    def follow_until_dismissed(self) -> None:
+        leaders_label = _IDLE
+        while leaders_label != _DONE:
+            (leaders_label, *_), _ = self.group.agree(_IDLE, overdue=lambda waited: None)
+
+    def dismiss_followers(self) -> None:
+        self.group.agree(_DONE)
+
+    # One job
+
+    def execute(self, frame: Frame, together: bool) -> Outcome:
+        """Raises nothing that the task has raised. With `together`, the other ranks of the subworld run it too."""
+        stack, started = self._stack, time.time()
+        parent = stack[-1]
+        if together:
+            frame.serial = next(self._serials)
+        is_guarded = frame.job.timeout is not None or parent.timeout is not None
+        caller = self._guard(frame) if is_guarded else run_users_code
+        headroom = _calls_of_waiting_task() if len(stack) > 1 else 0
+        if headroom:
+            sys.setrecursionlimit(sys.getrecursionlimit() + headroom)
+        stack.append(frame)
+        try:
+            ok, value = self._call(frame, caller)
+            if together and not self.group.broken:
+                ok = self._end_together(frame, ok)
+        finally:
+            stack.pop()
+            if headroom:
+                sys.setrecursionlimit(sys.getrecursionlimit() - headroom)
+            if is_guarded:
+                self._watchdog.guard(parent)
+        if not ok:
+            value = self._final_failure(frame, started)
+        elif frame.ledger:
+            frame.ledger.report_unread()
+        return Outcome(frame.job.id, ok, value)
+
+    def _guard(self, frame: Frame) -> Callable[..., object]:
+        """Sets the timers for a task that starts, and returns what to call it with."""
+        caller = run_users_code if frame.job.timeout is None else self._watchdog.start_clock(frame, frame.job.timeout)
+        self._watchdog.guard(frame)
+        return caller
+
+    def _call(self, frame: Frame, caller: Callable[..., object]) -> tuple[bool, object]:
+        """Whether this rank's part has succeeded, and on rank 0 its frozen value."""
+        try:
+            if len(self._stack) > MAX_DEPTH:
+                raise RecursionError(f"tasks are nested more than {MAX_DEPTH} deep on one host")
+            args, kwargs = pickling.thaw_arguments(frame.job.arguments)
+            value = caller(pickling.thaw_function(frame.job.function), args, kwargs)
+            if frame.timeout is not None and time.monotonic() > frame.deadline:
+                raise Stop(frame.timeout_reason)
+            return True, None if self.group.rank else pickling.freeze(value)
+        except BaseException as error:
+            frame.failure = self._own_failure(frame, error)
+            if isinstance(error, KeyboardInterrupt):
+                frame.interrupt = error
+            return False, None
+
+    def _own_failure(self, frame: Frame, error: BaseException) -> Failure | None:
+        """None if the cause lies on another rank."""
+        place = f"{frame} on rank {self._rank}"
+        if time.monotonic() > frame.deadline:
+            return capture(error, place, TimeoutError(frame.timeout_reason))
+        return None if isinstance(error, Stop | PeerFailed) else capture(error, place)
+
+    def _final_failure(self, frame: Frame, started: float) -> Failure:
+        failure = frame.failure or capture(RuntimeError(frame.stop_reason), f"{frame} on rank {self._rank}")
+        return failure._replace(span=Span(self._rank - self.group.rank, started, time.time()))
+
+    def _end_together(self, frame: Frame, ok: bool) -> bool:
+        """Repeats the agreement until every rank has left the task. The first failure is the task's."""
+        group = self.group
+
+        def overdue(waited: float) -> None:
+            if waited > _ALARM_AFTER and frame.failure and not frame.stop_reason:
+                frame.stop_reason = f"it has failed on rank {self._rank} with {frame.failure.summary[:2000]}"
+                first = self._rank - group.rank
+                self._watchdog.raise_alarm(range(first, first + group.size), frame.serial, frame.stop_reason)
+
+        mine = pickle.dumps(frame.failure) if frame.failure else b""
+        seen: dict[bytes, None] = {}
+        while True:
+            labels, payloads = group.agree(_END if ok else FAILED, mine, None if ok else overdue)
+            seen |= {payload: None for label, payload in zip(labels, payloads) if label == FAILED and payload}
+            if labels.count(_END) + labels.count(FAILED) == group.size:
+                # A rank may have waited in vain only because another had failed.
+                frame.failure = min(map(pickle.loads, seen), key=lambda failure: failure.is_deadlock, default=None)
+                return FAILED not in labels
+
+
+def _calls_of_waiting_task() -> int:
+    """The recursion limit is raised by this much, so that a nested task has the same room as any other."""
+    call, count = sys._getframe(2), 1  # noqa: SLF001
+    while call.f_back and call.f_code is not Performer.execute.__code__:
+        call, count = call.f_back, count + 1
+    return count + 2

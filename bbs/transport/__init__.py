@@ -1,0 +1,1 @@
+"""How requests, replies, functions and failures travel between a host and the board."""

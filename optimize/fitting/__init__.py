@@ -1,0 +1,1 @@
+"""How far a model's activity is from a target's."""

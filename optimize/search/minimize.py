@@ -1,0 +1,226 @@
+"""`minimize` and `maximize`: check the arguments, and put a run together."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, closing
+from numbers import Real as Number
+from typing import Literal
+
+from bbs import ParallelContext
+from bbs.context.farm import Farm
+from subworld.checks import seconds, whole_number
+from subworld.ranks.mpi import report
+
+from ..methods import Method, method_from
+from ..space import Dimension, Params, Space
+from ..storage.journal import RUNNING, Journal, Run, read_journal
+from ..trial import Result, Trial
+from .evaluation import Calling, Evaluator, Objective
+from .progress import Progress
+from .runner import Runner
+from .study import DEFAULT_WINDOW, Study
+from .supervision import supervised
+
+Path = str | os.PathLike[str]
+
+
+def minimize(
+    objective: Objective,
+    space: Mapping[str, Dimension],
+    *,
+    pc: ParallelContext | None = None,
+    method: str | Method = "genetic",
+    evaluations: int | None = 1000,
+    seed: int = 0,
+    journal: Path | None = None,
+    start: Params | Path | Iterable[Params | Path] = (),
+    target: float | None = None,
+    wall_time: float | None = None,
+    timeout: float | None = None,
+    callback: Callable[[Trial], object] | None = None,
+    batch: int | None = None,
+    window: int | Literal["auto"] | None = "auto",
+    progress: bool = True,
+) -> Result:
+    """Searches a space for the parameters with the least value of an objective.
+
+    The same seed gives the same trials on any number of ranks. Under `mpiexec`, call it on the master; it calls
+    `runworker()` if the script has not::
+
+        result = minimize(error, {"g": Real(1e-3, 1, log=True)}, evaluations=500, journal="run.db")
+        print(result.best.params, result.best.value)
+
+    Args:
+        objective: Takes a dict of parameters and returns a number; for "nsga2" and the sweeps, also several. With
+            subworlds it runs on all ranks of one, and rank 0's value counts. If it raises, times out, or returns NaN
+            or no number, that trial has failed and the search goes on. See `trial_seed` for a noisy one.
+        space: By name, a `Real`, an `Integer` or a `Choice` for each parameter.
+        pc: The context. Without one, a serial search calls the objective itself, not a copy.
+        method: "genetic", "cmaes", "nsga2", "random", "sobol", "grid", "genesis", or a `Method` object.
+        evaluations: The search ends after this many trials, those in the journal included. None for no limit.
+        seed: A whole number from 0 up.
+        journal: A file that keeps every result as it arrives. The same call then resumes from it.
+        start: Points to try first: a dict, an old journal for its best trial, or a list of either.
+        target: The search ends at the first trial whose value is at least this good.
+        wall_time: The seconds after which no evaluation starts. The running ones finish.
+        timeout: The seconds that one evaluation, or one batch, may take.
+        callback: Is called with each `Trial`, in order. If it returns a true value, the search ends.
+        batch: The objective then takes a list of up to this many dicts, and returns as many values.
+        window: The trials in flight: trial k is proposed from the results up to k - window. It changes the history,
+            so "auto" does not follow the ranks; it is usually 24. Give two to four times the number of subworlds,
+            times `batch`. None keeps every host busy, but such a search does not repeat.
+        progress: Whether to show a progress line on standard error.
+
+    Returns:
+        A `Result`, with all `trials` and the `best`.
+
+    Raises:
+        SearchError: The first ten trials all failed, or the objective's number of values does not fit.
+        JournalError: The journal holds another search, is in use, or cannot be written.
+        ValueError: An argument is invalid. Nothing has run then.
+        TypeError: The objective or the callback is no function, or the objective cannot be sent to other ranks.
+        SystemExit: SIGTERM or Ctrl-C has stopped the search. The journal has every finished trial.
+    """
+    return _search(maximize=False, **locals())
+
+
+def maximize(
+    objective: Objective,
+    space: Mapping[str, Dimension],
+    *,
+    pc: ParallelContext | None = None,
+    method: str | Method = "genetic",
+    evaluations: int | None = 1000,
+    seed: int = 0,
+    journal: Path | None = None,
+    start: Params | Path | Iterable[Params | Path] = (),
+    target: float | None = None,
+    wall_time: float | None = None,
+    timeout: float | None = None,
+    callback: Callable[[Trial], object] | None = None,
+    batch: int | None = None,
+    window: int | Literal["auto"] | None = "auto",
+    progress: bool = True,
+) -> Result:
+    """Like `minimize`, with the same arguments, result and errors, but finds the greatest value."""
+    return _search(maximize=True, **locals())
+
+
+maximize.__doc__ = (minimize.__doc__ or "").replace("least value", "greatest value").replace("minimize(", "maximize(")
+
+
+def _search(
+    *,
+    maximize: bool,
+    objective: Objective,
+    space: Mapping[str, Dimension],
+    pc: ParallelContext | None,
+    method: str | Method,
+    evaluations: int | None,
+    seed: int,
+    journal: Path | None,
+    start: Params | Path | Iterable[Params | Path],
+    target: float | None,
+    wall_time: float | None,
+    timeout: float | None,
+    callback: Callable[[Trial], object] | None,
+    batch: int | None,
+    window: int | Literal["auto"] | None,
+    progress: bool,
+) -> Result:
+    checked, strategy = Space(space), method_from(method)
+    _check_types(objective, callback, pc, target)
+    limit = None if evaluations is None else whole_number(evaluations, "evaluations", 1)
+    size = 1 if batch is None else whole_number(batch, "batch", 1)
+    wall_time, timeout = seconds(wall_time, "wall_time"), seconds(timeout, "timeout")
+    farm = Farm()
+    if farm.size > 1:
+        farm.runworker()
+    starts = _starting_points(start, checked)
+    settings = {
+        "space": checked.description(),
+        "method": {"name": type(strategy).__name__.lower(), **strategy.settings()},
+        "seed": whole_number(seed, "seed"),
+        "direction": "maximize" if maximize else "minimize",
+        "start": starts,
+    }
+    in_flight = _window(window, strategy, size, farm.hosts)
+    study = Study(checked, strategy, int(seed), maximize, starts, in_flight, ordered=window is not None)
+    study.limit = limit
+    settings["window"] = "any" if not strategy.learns else study.window if study.ordered else None
+    _report_small_window(study.window, size, farm.hosts)
+
+    calling = Calling(
+        copied=pc is not None or farm.size > 1,
+        batched=batch is not None,
+        several=strategy.several_objectives,
+        timeout=timeout,
+    )
+    with ExitStack() as stack:
+        evaluator = stack.enter_context(closing(Evaluator(farm, objective, calling)))
+        evaluator.deadline = time.time() + (wall_time or math.inf)
+        opened = None
+        if journal is not None:
+            opened = stack.enter_context(Journal.open(journal, settings, Run(time.time(), farm.hosts, limit, RUNNING)))
+        runner = Runner(
+            farm=farm,
+            study=study,
+            evaluator=evaluator,
+            journal=opened,
+            notes=None if farm.in_task else stack.enter_context(supervised(journal)),
+            batch=size,
+            target=target,
+            callback=callback,
+            progress=Progress(wall_time) if progress else None,
+        )
+        return runner.run()
+
+
+def _report_small_window(window: int, batch: int, hosts: int) -> None:
+    enough = 2 * hosts * batch
+    if window < batch:
+        report(f"window={window} limits each batch to that many; pass window={enough} for batch={batch}")
+    elif window < hosts * batch:
+        report(
+            f"window={window} keeps at most {max(window // batch, 1)} of the {hosts} hosts busy; "
+            f"pass window={enough}, which changes the history, or window=None"
+        )
+
+
+def _check_types(objective: object, callback: object, pc: object, target: object) -> None:
+    if not callable(objective) or not (callback is None or callable(callback)):
+        raise TypeError("the objective and the callback must be functions")
+    if pc is not None and not isinstance(pc, ParallelContext):
+        raise TypeError(f"pc must be a bbs.ParallelContext, not {pc!r}")
+    if target is not None and (not isinstance(target, Number) or math.isnan(target)):
+        raise ValueError(f"target must be a number, not {target!r}")
+
+
+def _window(window: int | str | None, method: Method, batch: int, hosts: int) -> int | None:
+    """None leaves it to the method. The hosts count only where the history cannot repeat or cannot change."""
+    if window is None:
+        return 2 * hosts * batch
+    if window != "auto":
+        return whole_number(window, "window", 1)
+    if not method.learns:
+        return max(8 * hosts * batch, DEFAULT_WINDOW)
+    return batch if batch > DEFAULT_WINDOW else None
+
+
+def _starting_points(start: Params | Path | Iterable[Params | Path], space: Space) -> list[Params]:
+    points = []
+    for item in [start] if isinstance(start, Mapping | str | os.PathLike) else start or ():
+        if isinstance(item, str | os.PathLike):
+            if (best := read_journal(item).best) is None:
+                raise ValueError(f"{item} holds no successful trial to start from")
+            nearest = space.nearest(best.params)
+            if json.dumps(nearest, sort_keys=True) != json.dumps(best.params, sort_keys=True):
+                report(f"the best of {item} is {best.params}; the nearest point in this space is {nearest}")
+            item = nearest
+        points.append(space.plain(item))
+    return points

@@ -1,0 +1,246 @@
+"""One run of a search: replays the journal, keeps the window full, and decides when to stop."""
+
+from __future__ import annotations
+
+import json
+import math
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from bbs.context.farm import Farm
+from subworld.errors import BbsfarmError
+from subworld.ranks.mpi import report
+
+from ..storage import journal as journals
+from ..trial import Result, Trial, cost_of, values_of
+from .evaluation import Evaluator, Finished
+from .progress import Progress
+from .study import Candidate, Study
+from .supervision import STRIKES, Notes
+
+_SIGNAL_SPREAD = 0.05  # seconds by which a signal may reach an objective's own processes before this one
+
+
+class SearchError(BbsfarmError, RuntimeError):
+    """The search cannot go on: its first trials all failed, or the objective's number of values does not fit.
+
+    Args:
+        message: Why, with the traceback of the first failure.
+        trials: What the search had. They are kept as the attribute `trials`.
+    """
+
+    def __init__(self, message: str, trials: list[Trial] | None = None) -> None:
+        super().__init__(message)
+        self.trials = trials or []
+
+
+@dataclass
+class Runner:
+    farm: Farm
+    study: Study
+    evaluator: Evaluator
+    journal: journals.Journal | None
+    notes: Notes | None
+    batch: int
+    target: float | None
+    callback: Callable[[Trial], object] | None
+    progress: Progress | None
+
+    def __post_init__(self) -> None:
+        self._waiting: deque[Candidate] = deque()
+        self._suspects = self.farm.hosts * self.batch if self.notes and self.notes.death else 0
+        self._replayed: set[int] = set()
+        self._called_back = self.journal.told if self.journal else 0
+        self._unsaved: list[Trial] = []
+        self._best: Trial | None = None
+        self._done = self._failed = self._signal = 0
+        self.evaluator.commit = self._commit
+
+    def run(self) -> Result:
+        with self._stopping_on_signals():
+            try:
+                decided = self._search()
+            finally:
+                self._drain()
+        # Once a trial has decided the end, those after it must not count: which of them exist depends on timing.
+        trials = self.study.told + ([] if decided else self.study.untold())
+        result = Result(sorted(trials, key=lambda trial: trial.number), self.study.maximize)
+        self._show(last=True)
+        if self.notes and self._done > len(self._replayed):
+            self.notes.death = None
+        if self.evaluator.problem:
+            lines = [
+                json.dumps({"number": t.number, "params": t.params, "value": t.value}, default=repr)
+                for t in self._unsaved
+            ]
+            report("\n".join(["these results are not in the journal:", *lines]))
+            raise self.evaluator.problem
+        if self._signal:
+            kept = (
+                f"they are in {self.journal.path}, and the same command resumes"
+                if self.journal
+                else f"the best is {result.best}"
+            )
+            report(f"stopped by {signal.Signals(self._signal).name} after {self._done} evaluations; {kept}")
+            interactive = hasattr(sys, "ps1") and self._signal == signal.SIGINT
+            raise KeyboardInterrupt if interactive else SystemExit(128 + self._signal)
+        if self.journal:
+            self.journal.state = journals.FINISHED if decided or len(trials) == self.study.limit else journals.STOPPED
+        return result
+
+    def _search(self) -> bool:
+        """Returns whether a trial has ended the search."""
+        study, evaluator = self.study, self.evaluator
+        while not (self._signal or evaluator.problem):
+            if study.can_ask:
+                if candidate := study.ask():
+                    self._place(candidate)
+            elif trial := study.tell_next():
+                if self._ends_search(trial):
+                    return True
+            elif evaluator.finished:
+                self._take_finished()
+            else:
+                self._dispatch()
+                if self.farm.busy:
+                    self.farm.wait()
+                elif not evaluator.finished:
+                    break
+        return False
+
+    def _place(self, candidate: Candidate) -> None:
+        if entry := self.journal and self.journal.entries.pop(candidate.number, None):
+            point, trial = entry
+            params = self.study.space.restored(point, trial.params)
+            self._replayed.add(trial.number)
+            self._arrive(candidate._replace(point=point), replace(trial, params=params))
+        else:
+            self._waiting.append(candidate)
+
+    def _dispatch(self) -> None:
+        evaluator, waiting = self.evaluator, self._waiting
+        if time.time() > evaluator.deadline:
+            return
+        while evaluator.returned:
+            evaluator.submit([evaluator.returned.popleft()])
+        if self._suspects and waiting:
+            if not self.farm.busy:
+                self._try_alone(waiting.popleft())
+            return
+        no_more_to_come = self.study.proposed == self.study.limit
+        while len(waiting) >= self.batch or (waiting and (no_more_to_come or not self.farm.busy)):
+            evaluator.submit([waiting.popleft() for _ in range(min(self.batch, len(waiting)))])
+
+    def _try_alone(self, candidate: Candidate) -> None:
+        """After a death, the trials that were running go one at a time. The strike stands if the job dies again."""
+        assert self.notes is not None
+        self._suspects -= 1
+        key = str(candidate.number)
+        if self.notes.strikes.get(key, 0) >= STRIKES:
+            error = f"it killed its process each time that it ran ({self.notes.death})"
+            if self.evaluator.calling.timeout and self.notes.death == "exit status 1":
+                error += ", or passed its timeout and could not be stopped"
+            report(f"trial {key} has failed: {error}")
+            self.evaluator.record([(candidate, Trial(candidate.number, candidate.params, error=error))])
+        else:
+            self.notes.strikes[key] = self.notes.strikes.get(key, 0) + 1
+            self.notes.save()
+            self.evaluator.submit([candidate])
+
+    def _commit(self, results: list[Finished]) -> None:
+        if self.journal:
+            try:
+                self.journal.add([(candidate.point, trial) for candidate, trial in results])
+            except journals.JournalError:
+                self._unsaved += [trial for _, trial in results]
+                raise
+
+    def _take_finished(self) -> None:
+        while self.evaluator.finished:
+            self._arrive(*self.evaluator.finished.popleft())
+        self._show()
+
+    def _arrive(self, candidate: Candidate, trial: Trial) -> None:
+        self._done += 1
+        if trial.value is None:
+            self._failed += 1
+        else:
+            self._check_shape(trial)
+            maximize = self.study.maximize
+            if self._best is None or cost_of(trial, maximize) < cost_of(self._best, maximize):
+                self._best = trial
+        self.study.arrive(candidate, trial)
+
+    def _check_shape(self, trial: Trial) -> None:
+        if self._best:
+            counts = [len(values_of(t.value)) for t in (self._best, trial)]
+            if counts[0] != counts[1]:
+                raise SearchError(
+                    f"the objective returned {counts[0]} values in trial {self._best.number}, "
+                    f"and {counts[1]} in trial {trial.number}",
+                    self.study.told,
+                )
+
+    def _ends_search(self, trial: Trial) -> bool:
+        told = self.study.told
+        if len(told) in (self.study.method.patience, self.study.limit) and all(
+            earlier.value is None for earlier in told
+        ):
+            if self.journal:
+                self.journal.state = journals.GAVE_UP
+            first = told[0]
+            raise SearchError(
+                f"the first {len(told)} trials all failed. Trial {first.number}, with {first.params}:\n"
+                f"{first.traceback or first.error}",
+                told,
+            )
+        stop = self.callback is not None and len(told) > self._called_back and bool(self.callback(trial))
+        if self.journal and not stop:  # a callback that has stopped the search gets to do so again
+            self.journal.told = max(self.journal.told, len(told))
+        if self.target is None or trial.value is None:
+            return stop
+        if isinstance(trial.value, tuple):
+            raise SearchError("target needs an objective with one value; stop from a callback instead", told)
+        return stop or (trial.value >= self.target if self.study.maximize else trial.value <= self.target)
+
+    def _drain(self) -> None:
+        """What has started may finish, and goes into the journal."""
+        self.farm.cancel_queued()
+        while self.farm.busy:
+            self.farm.wait()
+        while self.evaluator.finished:
+            self._done += 1
+            self.study.arrive(*self.evaluator.finished.popleft())
+
+    def _show(self, last: bool = False) -> None:
+        if self.progress:
+            new, best = self._done - len(self._replayed), self._best.value if self._best else None
+            self.progress.show(self._done, new, self._failed, self.study.limit, best, last)
+
+    @contextmanager
+    def _stopping_on_signals(self) -> Iterator[None]:
+        """The handler only stops the running tasks. The loop then ends where it safely can."""
+
+        def stop(number: int, _: object) -> None:
+            self._signal = self._signal or number
+            self.evaluator.stopped_at = min(self.evaluator.stopped_at, time.time() - _SIGNAL_SPREAD)
+            self.evaluator.deadline = -math.inf
+            self.farm.stop_tasks(f"the search was stopped by {signal.Signals(number).name}")
+
+        ours = not self.farm.in_task and threading.current_thread() is threading.main_thread()
+        defaults = signal.SIG_DFL, signal.default_int_handler
+        numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if ours and signal.getsignal(n) in defaults]
+        before = {number: signal.signal(number, stop) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+            if self._signal:
+                self.farm.stop_tasks(None)

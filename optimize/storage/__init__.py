@@ -1,0 +1,1 @@
+"""What a search keeps: its journal, and the exports of it."""

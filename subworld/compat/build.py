@@ -1,0 +1,126 @@
+"""Turns the objects that exist into a blueprint. Trees of one shape become one cohort."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import count
+from operator import attrgetter
+from typing import Any
+from weakref import ref
+
+import numpy as np
+
+from ..engine.blueprint import Blueprint
+from ..engine.population import Form
+from ..model.cell import PointShape, SectionShape, Shape, Site, site_at
+from ..model.mechanism import ArtificialCell, ModelError
+from .base import Located, Place, path_of, register
+from .gids import gids
+from .morphology import roots
+from .netcon import NETCONS, NetCon, Wired
+from .points import POINTS, PointObject
+from .sections import END_VOLTAGES, SECTIONS, Section
+
+Parts = dict[str, Any]  # a cell's sections and points, by their names in its shape
+
+
+def _shape_of(root: Section) -> tuple[Shape, Parts]:
+    names = {section: f"s{k}" for k, section in enumerate(root.subtree())}
+    sections, placed = [], []
+    for section, name in names.items():
+        above = section.parentseg()
+        parent = site_at(names[above.sec], above.sec.nseg, above.x) if above else None
+        channels = tuple(kind for _, kind in sorted(section._channels.items()))
+        sections.append(SectionShape(name, section.nseg, parent, section._end, channels))
+        for point in sorted(section._points.values(), key=attrgetter("_x", "_serial")):
+            placed.append((point, site_at(name, section.nseg, point._x)))
+    parts: Parts = {name: section for section, name in names.items()}
+    points = []
+    for k, (point, site) in enumerate(sorted(placed, key=_kind_of_placed)):
+        points.append(PointShape(f"p{k}", point._kind, site))
+        parts[f"p{k}"] = point
+    return Shape(tuple(sections), tuple(points)), parts
+
+
+def _kind_of_placed(placed: tuple[Located, Site]) -> str:
+    point, _ = placed
+    return point._kind.__name__
+
+
+def _cells() -> Iterator[tuple[Form, Parts]]:
+    yield from map(_shape_of, roots())
+    yield from ((p._kind, {"": p}) for p in list(POINTS.values()) if issubclass(p._kind, ArtificialCell))
+
+
+class Build:
+    """The blueprint, and weak ways back from its gids, cells and connections to the objects."""
+
+    def __init__(self, rate_tables: bool) -> None:
+        for holder in (*SECTIONS.values(), *POINTS.values()):
+            holder._leave_network()
+        self.rate_tables = rate_tables
+        self.blueprint = Blueprint(rate_tables)
+        self.artificial: dict[int, ref[PointObject]] = {}  # by the cell's number
+        self.senders: dict[int, ref[PointObject]] = {}  # by gid
+        self.netcons: list[ref[NetCon]] = []  # by their positions among the connections
+        # Private gids follow the order of creation, which is the same on any number of ranks.
+        self._private = count(-register.next_serial() - 1, -1)
+        by_shape: dict[Form, list[Parts]] = {}
+        for shape, parts in _cells():
+            by_shape.setdefault(shape, []).append(parts)
+        for shape, cells in by_shape.items():
+            self._add(shape, cells)
+        self._connect()
+
+    def _add(self, shape: Form, cells: list[Parts]) -> None:
+        first = self.blueprint.population.count
+        outputs = [p.name for p in shape.points if hasattr(p.kind, "fires")] if isinstance(shape, Shape) else [""]
+        for parts in cells:
+            for point in (parts[name] for name in outputs):
+                point._key = point._gid if point._is_output else -1 - point._serial
+                self.senders[point._key] = ref(point)
+        keys = np.array([[parts[name]._key for name in outputs] or [next(self._private)] for parts in cells])
+        cohort, slots = self.blueprint.population.add(shape, {}, keys[:, 0])
+        cohort.further_outputs += [(slots, k, keys[:, k]) for k in range(1, len(outputs))]
+
+        # The voltage of a free end is its neighbour's, so the ends go first and the segments have the last word.
+        variables = {(part, key) for parts in cells for part, holder in parts.items() for key in holder._values}
+        ends = {(part, key) for part, key in variables if key in END_VOLTAGES}
+        for part, key in [*sorted(ends), *sorted(variables - ends)]:
+            if cohort.layout.has(path := path_of(part, key)):
+                rows = cohort.layout.rows(path)
+                default = cohort.layout.defaults[rows]
+                cohort.memory[cohort.index(slots, rows)] = [parts[part]._values.get(key, default) for parts in cells]
+        for number, (slot, parts) in enumerate(zip(slots.tolist(), cells), first):
+            for part, holder in parts.items():
+                holder._place = Place(cohort, slot, number, part)
+            if not isinstance(shape, Shape):
+                self.artificial[number] = ref(parts[""])
+
+    def _connect(self) -> None:
+        wiring = self.blueprint.wiring
+        nobody = next(self._private)
+        rows, wired = [], []
+        for netcon in list(NETCONS.values()):
+            target, sender = netcon.syn(), netcon._sender()
+            netcon._wired = None
+            if target is None or target._place is None:
+                continue
+            if sender is not None and sender._place is not None:
+                source = sender._key
+            elif netcon._source_gid is None:
+                source = nobody
+            elif netcon._source_gid in gids.owned:
+                raise ModelError(f"gid {netcon._source_gid} has connections, but no cell: see pc.cell")
+            else:
+                source = netcon._source_gid
+            cohort, _, number, part = target._place
+            rows.append((source, number, wiring.port(cohort.layout.ports[part or None])))
+            wired.append(netcon)
+        source_gids, numbers, ports = np.array(rows, np.int64).reshape(-1, 3).T
+        wiring.add_ports(source_gids.copy(), numbers, ports, np.zeros(len(rows)), np.zeros(len(rows)))
+        self.blueprint.never_fire.append(nobody)
+        for index, netcon in enumerate(wired):
+            netcon._wired = Wired(wiring.connections, index)
+            netcon._update()
+        self.netcons = list(map(ref, wired))

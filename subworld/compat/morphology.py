@@ -1,0 +1,116 @@
+"""The functions of `h` that look at whole trees of sections."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from .base import unsupported
+from .sections import SECTIONS, Section, Segment
+
+
+def allsec() -> list[Section]:
+    """A list of all sections of this rank, in the order in which they were made."""
+    return list(SECTIONS.values())
+
+
+def roots() -> list[Section]:
+    return [section for section in allsec() if section.parentseg() is None]
+
+
+def define_shape() -> None:
+    """Gives straight 3-D points to the sections that have none. Trees lie along x, and apart in z."""
+    for number, root in enumerate(allsec()):
+        tree = [] if root.parentseg() else root.subtree()
+        if not all(section.n3d() for section in tree):
+            for section in tree:
+                _lay_out(section, number)
+
+
+def _lay_out(section: Section, tree_number: int) -> None:
+    start = np.array([0, 0, 100.0 * tree_number])
+    angle = 0.0
+    if parent := section.parentseg():
+        first, last = parent.sec._outline.points[[0, -1], :3]
+        share = abs(parent.x - parent.sec.orientation())
+        start = last.astype(float) * share + first.astype(float) * (1 - share)
+        dx, dy, _ = last - first
+        angle = math.atan2(*((dy, dx) if share >= 0.5 else (-dy, -dx))) + (3.14159 / 2 if 0 < share < 1 else 0)
+        siblings = [child for child in reversed(parent.sec.children()) if child._parent_x == parent.x]
+        angle += siblings.index(section) / (len(siblings) - 1) * 0.8 - 0.4 if len(siblings) > 1 else 0
+    if section.n3d():
+        if parent:
+            section._outline.points[:, :3] += start.astype(np.float32) - section._outline.points[0, :3]
+        return
+    end = start + section.L * np.array([math.cos(angle), math.sin(angle), 0])
+    shares = [0, *((k + 0.5) / section.nseg for k in range(section.nseg)), 1]
+    points = [(*(start * (1 - u) + end * u), section(abs(u - section.orientation())).diam) for u in shares]
+    section._set_points(points, section.L)
+
+
+def distance(a: Segment, b: Segment) -> float:
+    """The path length in µm between the nodes of the segments `a` and `b`. Raises ValueError if no tree has both."""
+    if not isinstance(a, Segment):
+        unsupported("h.distance with a stored origin; give two segments")
+
+    def way_up(segment: Segment) -> dict[Section, tuple[float, float]]:
+        """For each section towards the root: where the way enters it, and how long it is by then."""
+        way, length = {}, 0.0
+        place: Segment | None = segment
+        while place:
+            x = place.sec._middle(place.x)
+            way[place.sec] = x, length
+            length += abs(x - place.sec.orientation()) * place.sec.L
+            place = place.sec.parentseg()
+        return way
+
+    first, second = way_up(a), way_up(b)
+    common = next((section for section in first if section in second), None)
+    if common is None:
+        raise ValueError(f"{a!r} and {b!r} are not in one tree")
+    (first_x, first_length), (second_x, second_length) = first[common], second[common]
+    return first_length + second_length + abs(first_x - second_x) * common.L
+
+
+def lambda_f(frequency: float, sec: Section) -> float:
+    """The length constant in µm of the section `sec` at this `frequency` in Hz."""
+    diam = sec.diam
+    if sec.n3d() > 1:
+        cones = zip(pairwise(sec._outline.arcs()), pairwise(map(sec.diam3d, range(sec.n3d()))))
+        diam = (sec.L / sum((b - a) / math.sqrt((d0 + d1) / 2) for (a, b), (d0, d1) in cones)) ** 2
+    return 1e5 * math.sqrt(diam / (4 * math.pi * frequency * sec.Ra * sec.cm))
+
+
+def topology() -> None:
+    """Prints each tree of sections, with a dash for each segment."""
+    for root in roots():
+        for section in root.subtree():
+            indent = sum(above.nseg + 1 for above in section._ancestry()[1:])
+            line = f"{' ' * indent}{'`' if indent else '|'}{'-' * section.nseg}|"
+            print(f"{line}       {section!r}({'1-0' if section.orientation() else '0-1'})")
+
+
+class SectionList(list[Section]):
+    """A list of sections, which keeps them alive."""
+
+    def append(self, sec: Section) -> None:
+        """Adds the section `sec`."""
+        super().append(sec)
+
+    def remove(self, sec: Section) -> None:
+        """Removes the section `sec`. Raises ValueError if it is not there."""
+        super().remove(sec)
+
+    def wholetree(self, sec: Section) -> None:
+        """Adds all sections of the tree that has `sec`."""
+        self.extend(sec.wholetree())
+
+    def subtree(self, sec: Section) -> None:
+        """Adds `sec` and all that descend from it."""
+        self.extend(sec.subtree())
+
+    def size(self) -> int:
+        """The number of sections."""
+        return len(self)

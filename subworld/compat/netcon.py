@@ -1,0 +1,270 @@
+"""NetCon and PatternStim."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakValueDictionary, ref
+
+from ..model.builtin import SpikeDetector
+from ..model.mechanism import ArtificialCell
+from .base import Callback, Change, Pointer, Strict, Structural, register, unsupported
+from .gids import gids
+from .points import PointObject, SpikeRecord, detector_at
+from .sections import Section, Segment
+from .vector import Vector
+
+if TYPE_CHECKING:
+    from ..engine.wiring import Connections
+
+NETCONS: WeakValueDictionary[int, NetCon] = WeakValueDictionary()
+PATTERNS: WeakValueDictionary[int, PatternStim] = WeakValueDictionary()
+
+
+class Wired(NamedTuple):
+    """Where the built network keeps a NetCon."""
+
+    connections: Connections
+    position: int
+
+
+def _source_of(source: Pointer | PointObject | None) -> PointObject | None:
+    if isinstance(source, Pointer):
+        section = source.owner()
+        if source.key != "v" or not isinstance(section, Section):
+            unsupported(f"a NetCon that watches {source.key}, or anything but a voltage")
+        return detector_at(section, source.x or 0.0)
+    can_fire = isinstance(source, PointObject) and (
+        issubclass(source._kind, ArtificialCell) or hasattr(source._kind, "fires")
+    )
+    if source is not None and not can_fire:
+        raise TypeError(
+            f"a NetCon's source is a pointer such as soma(0.5)._ref_v, or a cell that fires; not {source!r}"
+        )
+    return source
+
+
+def record_spikes(source: PointObject, times: Vector | Callback | None, ids: Vector | None, number: float) -> None:
+    """As in NEURON, a source has one recording, which outlives the NetCon but not the vectors."""
+    if times is None:
+        source._recorder = source._on_spike = None
+    elif isinstance(times, Vector) and isinstance(ids, Vector | None):
+        source._recorder = SpikeRecord(ref(times), None if ids is None else ref(ids), number)
+    elif callable(times):
+        source._on_spike = times
+    else:
+        raise TypeError("spikes are recorded into h.Vector objects, or by a function")
+    register.changed.add(Change.TAPS)
+
+
+class Weights:
+    """The weight of a `NetCon`, at index 0: µS for the built-in synapses. One that is not finite is a ValueError."""
+
+    def __init__(self, netcon: NetCon) -> None:
+        self._netcon = netcon
+
+    def __len__(self) -> int:
+        return 1
+
+    def __getitem__(self, index: int) -> float:
+        return [self._netcon._weight][index]
+
+    def __setitem__(self, index: int, value: float) -> None:
+        if not math.isfinite(value) or index not in (0, -1):
+            raise ValueError(f"a NetCon has one weight, which is finite; not weight[{index}] = {value}")
+        self._netcon._weight = float(value)
+        self._netcon._update()
+
+
+class NetCon(Structural, Strict):
+    """A connection, which turns each spike of a source into an event for a target.
+
+    Args:
+        source: A pointer to a voltage such as `soma(0.5)._ref_v`, a cell that fires, or None.
+        target: A synapse, an artificial cell, or None.
+        threshold: In mV, for a voltage. By default it stays as it is, which at first is 10.
+        delay: In ms. Between cells it is at least `h.dt`.
+        weight: What the target gets with each event: µS for the built-in synapses.
+        sec: The section of the voltage. NEURON needs it; here the pointer tells.
+
+    Raises:
+        TypeError: The source cannot fire, or the target takes no events.
+        ValueError: The delay is negative, or it or the weight is not finite.
+    """
+
+    _source: ref[PointObject] | None = None
+    _target: ref[PointObject] | None = None
+    _source_gid: int | None = None
+    _wired: Wired | None = None
+
+    def __init__(
+        self,
+        source: Pointer | PointObject | None,
+        target: PointObject | None,
+        threshold: float | None = None,
+        delay: float = 1.0,
+        weight: float = 0.0,
+        sec: Section | None = None,
+    ) -> None:
+        point = _source_of(source)
+        self._source = None if point is None else ref(point)
+        self._is_active = True
+        self._delay = 1.0
+        self._weight = 0.0
+        self.setpost(target)
+        self._serial = register.next_serial()
+        NETCONS[self._serial] = self
+        if threshold is not None:
+            self.threshold = threshold
+        self.delay = delay
+        self.weight[0] = weight
+
+    def __del__(self, changed: set[Change] = register.changed, change: Change = Change.STRUCTURE) -> None:
+        if self._target:
+            changed.add(change)
+
+    def __repr__(self) -> str:
+        return f"NetCon[{self._serial}]"
+
+    def _sender(self) -> PointObject | None:
+        if self._source_gid is not None:
+            return gids.get(self._source_gid)
+        return self._source() if self._source else None
+
+    def _update(self) -> None:
+        if self._wired:
+            connections, position = self._wired
+            connections.weight[position] = self._weight
+            connections.delay[position] = self._delay if self._is_active else math.inf
+
+    @property
+    def weight(self) -> Weights:
+        """Holds the weight at index 0: µS for the built-in synapses."""
+        return Weights(self)
+
+    @property
+    def delay(self) -> float:
+        """The ms from a spike to its event."""
+        return self._delay
+
+    @delay.setter
+    def delay(self, value: float) -> None:
+        if not 0 <= value < math.inf:
+            raise ValueError(f"a delay cannot be {value}")
+        self._delay = float(value)
+        self._update()
+        register.changed.add(Change.DELAYS)
+
+    @property
+    def threshold(self) -> float:
+        """The mV at which its source fires, if that is a voltage on this rank. All that watch it share this."""
+        sender = self._sender()
+        return sender.threshold if sender and sender._kind is SpikeDetector else 10.0
+
+    @threshold.setter
+    def threshold(self, value: float) -> None:
+        """It has a meaning only where the source is a voltage on this rank, as in NEURON."""
+        if (sender := self._sender()) and sender._kind is SpikeDetector:
+            sender.threshold = value
+
+    def active(self, flag: float | None = None) -> bool:
+        """Switches it on or off with `flag`. Returns whether it was on."""
+        was = self._is_active
+        if flag is not None:
+            self._is_active = bool(flag)
+            self.delay = self._delay
+        return was
+
+    def record(
+        self, times: Vector | Callback | None = None, ids: Vector | None = None, number: float | None = None
+    ) -> None:
+        """Records the spikes of its source, in place of any earlier recording of them.
+
+        Args:
+            times: A `Vector` for their times in ms, a function to call at each, or None to stop.
+            ids: A `Vector` that gets `number` with each.
+            number: By default, this NetCon's own.
+
+        Raises:
+            ValueError: It has no source on this rank.
+        """
+        if (sender := self._sender()) is None:
+            raise ValueError(f"{self!r} has no source on this rank to record")
+        record_spikes(sender, times, ids, self._serial if number is None else number)
+
+    def event(self, time: float) -> None:
+        """Delivers one event to the target at this `time` in ms. Call it after `finitialize`, which clears them.
+
+        Raises ValueError if it has no target, or the time has passed.
+        """
+        register.runtime.send_event(self, time)
+
+    def setpost(self, target: PointObject | None) -> None:
+        """Gives it another `target`, or with None no target. Raises TypeError if that takes no events."""
+        if target is not None and not (isinstance(target, PointObject) and hasattr(target._kind, "on_event")):
+            raise TypeError(f"a NetCon's target is a synapse or an artificial cell, not {target!r}")
+        if target is not None or self._target:
+            register.changed.add(Change.STRUCTURE)
+        self._target = None if target is None else ref(target)
+
+    def syn(self) -> PointObject | None:
+        """Its target, or None."""
+        return self._target() if self._target else None
+
+    def pre(self) -> PointObject | None:
+        """Its source if that is a point process or an artificial cell on this rank, else None."""
+        sender = self._sender()
+        return None if sender is None or sender._kind is SpikeDetector else sender
+
+    def preseg(self) -> Segment | None:
+        """The segment of its source, or None."""
+        return sender.get_segment() if (sender := self._sender()) else None
+
+    def postseg(self) -> Segment | None:
+        """The segment of its target, or None."""
+        return target.get_segment() if (target := self.syn()) else None
+
+    def precell(self) -> Any:
+        """The `cell` of its source's section, or None."""
+        return (segment := self.preseg()) and segment.sec.cell()
+
+    def postcell(self) -> Any:
+        """The `cell` of its target's section, or None."""
+        return (segment := self.postseg()) and segment.sec.cell()
+
+    def srcgid(self) -> int:
+        """The gid of its source, or -1."""
+        gid = self._source_gid if self._source_gid is not None else getattr(self._sender(), "_gid", None)
+        return -1 if gid is None else gid
+
+    def valid(self) -> bool:
+        """Whether it has both a source and a target."""
+        return self.syn() is not None and (self._sender() is not None or self._source_gid is not None)
+
+    def wcnt(self) -> int:
+        """The number of its weights, which is 1."""
+        return 1
+
+
+class PatternStim(Structural, Strict):
+    """Plays saved spikes into the connections from their gids: those not on this rank, or with `fake_output` all."""
+
+    fake_output = 0.0
+
+    def __init__(self) -> None:
+        self._enter(PATTERNS)
+        self._times: Collection[float] = ()
+        self._gids: Collection[float] = ()
+
+    def __repr__(self) -> str:
+        return f"PatternStim[{self._serial}]"
+
+    def play(self, times: Collection[float] = (), sources: Collection[float] = ()) -> None:
+        """From the next `finitialize` on, plays spikes at the `times` in ms from the gids `sources`.
+
+        With no arguments it plays none. Raises ValueError if the two differ in length.
+        """
+        if len(times) != len(sources):
+            raise ValueError(f"PatternStim.play takes as many gids as times, not {len(sources)} and {len(times)}")
+        self._times, self._gids = times, sources

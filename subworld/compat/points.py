@@ -1,0 +1,185 @@
+"""Point processes and artificial cells."""
+
+from __future__ import annotations
+
+import math
+from itertools import count
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary, ref
+
+from ..kernel.labels import Crossing
+from ..model.builtin import IntFire1, Izhi2007b, NetStim, SpikeDetector
+from ..model.ions import ION_CURRENTS
+from ..model.mechanism import ArtificialCell, Mechanism
+from .base import Callback, Located, Pointer, Strict, register, unsupported
+from .random import Random
+from .sections import SECTIONS, Section, Segment, variables_of
+from .vector import Vector
+
+POINTS: WeakValueDictionary[int, PointObject] = WeakValueDictionary()
+_numbers: dict[str, count[int]] = {}
+
+
+class SpikeRecord(NamedTuple):
+    times: ref[Vector]
+    ids: ref[Vector] | None
+    id: float  # what goes into `ids`
+
+
+class PointObject(Located):
+    """A point process or an artificial cell, such as `h.IClamp(soma(0.5))` or `h.NetStim()`.
+
+    Its variables are attributes, and `_ref_i` is a pointer to one. The class of the same name in `subworld` gives
+    their meanings and units.
+    """
+
+    _section: ref[Section] | None = None
+    _gid: int | None = None
+    _is_output = False
+    _recorder: SpikeRecord | None = None
+    _on_spike: Callback | None = None
+    _key = 0  # its gid in the built network: negative unless it is an output
+
+    def __init__(self, kind: type[Mechanism], *where: Segment | float, sec: Section | None = None) -> None:
+        self._kind = kind
+        self._number = next(_numbers.setdefault(kind.__name__, count()))
+        self._values = {name: [value] for name, value in variables_of(kind).items() if name not in ION_CURRENTS}
+        if hasattr(kind, "fires"):
+            self._values[Crossing.WAS_ABOVE] = [0.0]
+        self._enter(POINTS)
+        if not issubclass(kind, ArtificialCell):  # NEURON accepts a place for those, and has no use for it
+            self.loc(*where, sec=sec)
+
+    def __repr__(self) -> str:
+        return f"{self._kind.__name__}[{self._number}]"
+
+    def loc(self, place: Segment | float = 0.5, *, sec: Section | None = None) -> None:
+        """Moves it to `place`: a segment, or a position on the section `sec`. Raises TypeError if that is unclear."""
+        if not isinstance(place, Segment):
+            sections = [sec] if sec else list(SECTIONS.values())
+            if len(sections) != 1:
+                raise TypeError(f"{self._kind.__name__} needs its place: a segment such as soma(0.5), or x and sec=")
+            place = sections[0](place)
+        self._leave_network()
+        if old := self.get_segment():
+            del old.sec._points[self._serial]
+        self._section = ref(place.sec)
+        self._x = place.sec._middle(place.x)
+        place.sec._points[self._serial] = self
+
+    def get_segment(self) -> Segment | None:
+        """The segment that it is in, or None."""
+        section = self._section() if self._section else None
+        return None if section is None else Segment(section, self._x)
+
+    def has_loc(self) -> bool:
+        """Whether it is in a section that still exists."""
+        return self.get_segment() is not None
+
+    def _variable(self, name: str) -> str:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        key = "delay" if name == "del" else name
+        if key not in self._values:
+            known = ", ".join(key for key in self._values if not isinstance(key, Crossing))
+            unsupported(f"{self._kind.__name__}.{name} (it has {known})")
+        return key
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_ref_"):
+            return Pointer(self, self._variable(name[5:]))
+        return self._read(self._variable(name))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name.startswith("_ref_"):
+            unsupported("POINTER variables; pc.source_var and pc.target_var can take their place")
+        if name.startswith("_"):
+            object.__setattr__(self, name, value)
+        else:
+            self._write(self._variable(name), value)
+
+
+class Stream(Strict):
+    """The random stream of a `NetStim`."""
+
+    def __init__(self, owner: PointObject) -> None:
+        self._owner = owner
+
+    def set_ids(self, id1: int, id2: int, id3: int) -> Stream:
+        """Chooses the Random123 stream with the numbers `id1`, `id2` and `id3`, from its start. Returns itself."""
+        self._owner.noiseFromRandom123(id1, id2, id3)
+        return self
+
+
+class NetStimPoint(PointObject):
+    _streams = count(1)
+
+    def __init__(self, kind: type[Mechanism], *where: Segment | float, sec: Section | None = None) -> None:
+        """The default stream is NEURON's. It starts again when no NetStim is left, so that tasks repeat."""
+        if not any(isinstance(point, NetStimPoint) for point in POINTS.values()):
+            NetStimPoint._streams = count(1)
+        super().__init__(kind, *where, sec=sec)
+        self._values |= {"id1": [1.0], "id3": [float(next(self._streams))]}
+        self._has_own_stream = False
+
+    @property
+    def ranvar(self) -> Stream:
+        """Its random stream, for `set_ids`."""
+        return Stream(self)
+
+    def noiseFromRandom123(self, id1: int, id2: int, id3: int = 0) -> None:
+        """Draws from the stream `id1`, `id2`, `id3`. Use the gid, and spikes do not depend on placement."""
+        self.id1, self.id2, self.id3 = id1, id2, id3
+        self.draws = 0
+        self._has_own_stream = True
+
+    def noiseFromRandom(self, random: Random) -> None:
+        """Draws from the stream of `random`, an `h.Random`. Raises NotImplementedError unless that is Random123."""
+        if random._ids is None:
+            unsupported("noiseFromRandom with any generator but Random123")
+        self.noiseFromRandom123(*random._ids)
+
+    def seed(self, position: int) -> None:
+        """Moves its stream to the `position`, which counts in fours of draws."""
+        self.draws = 4 * position
+
+
+class IntFirePoint(PointObject):
+    def M(self) -> float:
+        """Its state `m` at the present time: 2 for half a ms after a spike, and then -1 while it is refractory."""
+        if self.refractory:
+            return 2.0 if register.runtime.t - self.t0 < 0.5 else -1.0
+        return self.m * math.exp(-(register.runtime.t - self.t0) / self.tau)
+
+
+class IzhikevichPoint(PointObject):
+    """Also takes the settings of NEURON's model that have no part in the equations of types 1 to 3."""
+
+    def __init__(self, kind: type[Mechanism], *where: Segment | float, sec: Section | None = None) -> None:
+        super().__init__(kind, *where, sec=sec)
+        self._values |= {"celltype": [1.0], "cellid": [-1.0], "alive": [1.0]}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if (name == "celltype" and value not in (1, 2, 3)) or (name == "alive" and not value):
+            unsupported(f"Izhi2007b with {name} = {value}")
+        super().__setattr__(name, value)
+
+
+def make_point(
+    kind: type[Mechanism], *where: Segment | float, sec: Section | None = None, **values: float
+) -> PointObject:
+    special = {NetStim: NetStimPoint, IntFire1: IntFirePoint, Izhi2007b: IzhikevichPoint}
+    point = special.get(kind, PointObject)(kind, *where, sec=sec)
+    for name, value in values.items():
+        setattr(point, name, value)
+    return point
+
+
+def detector_at(section: Section, x: float) -> PointObject:
+    """All that watch one voltage share one detector, and so one threshold. It lives as long as the section."""
+    for detector in section._detectors:
+        if detector._x == x:
+            return POINTS[detector._serial]
+    detector = PointObject(SpikeDetector, section(x))
+    section._detectors.append(detector)
+    return detector

@@ -1,0 +1,281 @@
+"""Runs the model of `h`: rebuilds what has changed, steps in pieces between callbacks, and fills the vectors."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from ..model.mechanism import ModelError
+from ..ranks import group as groups
+from ..ranks.group import Group, Overdue
+from .base import Callback, Change, register
+from .gids import gids
+from .netcon import PATTERNS, NetCon
+from .points import POINTS, PointObject
+from .random import Indices
+from .vector import VECTORS
+
+if TYPE_CHECKING:
+    from ..engine.simulation import Simulation
+    from .build import Build
+    from .taps import Recorder
+
+_ROUNDING = 1e-8  # ms by which the summed clock may fall short of a callback's time
+
+Pending = list[tuple[float, NetCon | PointObject | None]]  # events' times and their owners, which outlast a rebuild
+
+
+class Handler(Protocol):
+    stage: int
+    callback: Callback
+
+
+class _Appointment(NamedTuple):
+    time: float
+    serial: int
+    callback: Callback
+
+
+HANDLERS: WeakValueDictionary[int, Handler] = WeakValueDictionary()
+
+
+def check_end(until: float) -> None:
+    if not math.isfinite(until):
+        raise ValueError(f"a run ends at a finite time in ms, not {until}")
+
+
+class Runtime:
+    def __init__(self) -> None:
+        self.dt = 0.025
+        self.celsius = 6.3
+        self.rate_tables = True
+        self.stoprun = 0
+        self.threads = 1
+        self.simulation: Simulation | None = None
+        self.build: Build | None = None
+        self._settings: object = None
+        self._callbacks: list[_Appointment] = []
+        self._recorders: list[Recorder] = []
+        self._single_steps = self._has_plays = False
+        self._held: Pending = []  # events for NetCons that the network does not have yet
+        self._spike_time: float | None = None  # while a spike's callback runs
+
+    @property
+    def t(self) -> float:
+        if self._spike_time is not None:
+            return self._spike_time
+        return self.simulation.t if self.simulation else 0.0
+
+    def running(self) -> Simulation:
+        if self.simulation is None or not self.simulation.has_started:
+            raise ModelError("the model has not been initialised; call h.finitialize() first")
+        return self.simulation
+
+    def _group(self) -> Group:
+        """As in NEURON, ranks exchange nothing until `set_maxstep` or `setup_transfer`."""
+        return groups.alone() if gids.max_step is None and not gids.has_transfers else groups.for_collective()
+
+    def _refresh(self, group: Group, keep_state: bool) -> tuple[Simulation, Build]:
+        """Follows the script's changes. If one rank must configure anew, all do."""
+        from . import taps
+
+        old, changed = self.simulation, register.changed
+        if not (old and self.build and old.group is group and self.build.rate_tables == self.rate_tables):
+            changed.add(Change.STRUCTURE)
+        settings = self.dt, self.celsius, Indices.random123, self.threads, gids.max_step or math.inf
+        reconfigure = settings != self._settings or not changed.isdisjoint({Change.STRUCTURE, Change.DELAYS})
+        if Change.STRUCTURE in changed:
+            self._rebuild(group, keep_state)
+        simulation, build = self.simulation, self.build
+        assert simulation is not None and build is not None
+        if retap := Change.TAPS in changed or not keep_state:
+            self._recorders = taps.attach_recorders(build.blueprint)
+            self._single_steps = taps.has_spike_callbacks(build.senders)
+            self._has_plays = any(vector._playing for vector in VECTORS.values())
+        if retap or self._has_plays:
+            build.blueprint.plays = taps.plays()
+            simulation.attach()
+        if keep_state and self._held:
+            simulation.schedule(self._as_events(self._held))
+        self._held = []
+        if not keep_state:
+            build.blueprint.replayed = self._patterns()
+        if any(group.exchange("the start of a run", b"!" if reconfigure else b"")):
+            self._settings = None
+            simulation.configure(*settings)
+            self._settings = settings
+        simulation.is_prepared &= not changed
+        changed.clear()
+        return simulation, build
+
+    def _rebuild(self, group: Group, keep_state: bool) -> None:
+        from ..engine.simulation import Simulation
+        from .build import Build
+        from .taps import tap_of
+
+        pending = self._pending_events() if keep_state else []
+        t = self.t
+        replayed = self.build.blueprint.replayed if self.build else None
+        self.simulation = None
+        self.build = build = Build(self.rate_tables)
+        blueprint = build.blueprint
+        blueprint.replayed = replayed
+        if (gids.transfer_sources or gids.transfer_targets) and not gids.has_transfers:
+            raise ModelError("source_var and target_var need pc.setup_transfer() before the run")
+        blueprint.transfer_sources = {sid: tap for sid, p in gids.transfer_sources.items() if (tap := tap_of(p))}
+        blueprint.transfer_targets = [(sid, tap) for sid, p in gids.transfer_targets if (tap := tap_of(p))]
+        self.simulation = simulation = Simulation(blueprint, group)
+        register.changed.add(Change.TAPS)
+        if group.size > 1 and any(not getattr(p, "_has_own_stream", True) and p.noise for p in POINTS.values()):
+            warnings.warn("a noisy NetStim without noiseFromRandom123 makes spikes depend on placement", stacklevel=5)
+        if keep_state:
+            simulation.t = t
+            simulation.set_events(self._as_events(pending))
+
+    def _pending_events(self) -> Pending:
+        simulation, build = self.running(), self.build
+        assert build is not None
+        order = simulation.tables.order
+        return [
+            (t, (build.netcons[order[k]] if k >= 0 else build.artificial[~k])())
+            for t, k in simulation.pending().tolist()
+        ]
+
+    def _as_events(self, pending: Pending) -> np.ndarray:
+        from ..kernel.tables import EVENT
+
+        assert self.simulation is not None
+        events = []
+        for time, owner in pending:
+            if isinstance(owner, NetCon) and owner._wired:
+                events.append((time, self.simulation.event_codes[owner._wired.position]))
+            elif isinstance(owner, PointObject) and owner._place:
+                events.append((time, ~owner._place.number))
+        return np.array(events, EVENT)
+
+    def _patterns(self) -> np.ndarray | None:
+        from ..kernel.tables import SPIKE
+
+        rows = [
+            (time, getattr(gids.get(int(gid)), "_key", int(gid)))
+            for pattern in PATTERNS.values()
+            for time, gid in zip(pattern._times, pattern._gids)
+            if pattern.fake_output or int(gid) not in gids.owned
+        ]
+        return np.array(rows, SPIKE) if PATTERNS else None
+
+    def send_event(self, netcon: NetCon, time: float) -> None:
+        simulation = self.running()
+        if netcon.syn() is None or not time >= simulation.t - 1.01 * self.dt:
+            raise ValueError(f"an event needs a NetCon with a target, and a time from t = {self.t:g} on, not {time}")
+        if netcon.active() and netcon._wired:
+            simulation.schedule(self._as_events([(time, netcon)]))
+        elif netcon.active():
+            self._held.append((time, netcon))
+
+    def call_at(self, time: float, callback: Callback) -> None:
+        heapq.heappush(self._callbacks, _Appointment(time - _ROUNDING, register.next_serial(), callback))
+
+    def _run_handlers(self, stage: int) -> None:
+        for handler in list(HANDLERS.values()):
+            if handler.stage == stage:
+                handler.callback()
+
+    def finitialize(self, v: float | None = None) -> int:
+        """Goes back to t = 0, starts the states, clears the events, and starts the vectors that record. Returns 1.
+
+        Args:
+            v: The voltage in mV at which every segment starts. None keeps the present voltages.
+
+        Raises:
+            ModelError: A gid has no owner or two, or a delay between cells is below `dt`.
+        """
+        from .taps import clear_spike_vectors
+
+        self._run_handlers(3)
+        simulation, build = self._refresh(self._group(), keep_state=False)
+        self._callbacks = []
+        clear_spike_vectors(build.senders)
+        simulation.rewind(v)
+        self._run_handlers(0)
+        simulation = self.resume()  # a handler may have changed anything
+        simulation.apply_plays()
+        simulation.initialize_states()
+        self._run_handlers(1)
+        self.resume().deliver_first_events()
+        self._after_piece()
+        self.restart_recording()
+        self._run_handlers(2)
+        return 1
+
+    def restart_recording(self) -> None:
+        """Empties the vectors that record, and takes their first sample now. Raises ModelError before `finitialize`."""
+        simulation = self.running()
+        for recorder in self._recorders:
+            if (vector := recorder.vector()) is not None:
+                vector.resize(0)
+            recorder.add(np.full(1, simulation.t), simulation.sample()[None], self.dt, is_first=True)
+
+    def resume(self) -> Simulation:
+        self.running()
+        return self._refresh(self._group(), keep_state=True)[0]
+
+    def resume_here(self) -> Simulation:
+        """For calls that one rank may make alone. Changes that need all ranks wait for the next run."""
+        if self.running().group.size == 1:
+            return self.resume()
+        self.running().is_prepared = False
+        return self.running()
+
+    def _call_for_spike(self, time: float, callback: Callback) -> None:
+        self._spike_time = time
+        try:
+            callback()
+        finally:
+            self._spike_time = None
+
+    def _after_piece(self) -> None:
+        from .taps import hand_out_spikes
+
+        assert self.build is not None
+        if len(spikes := self.running().new_spikes()):
+            hand_out_spikes(spikes, self.build.senders, self._call_for_spike)
+        while self._callbacks and self._callbacks[0].time <= self.t:
+            heapq.heappop(self._callbacks).callback()
+
+    def _steps_to_next_stop(self, simulation: Simulation, steps: int) -> int:
+        """A callback runs after the first step that reaches its time. All ranks stop there."""
+        if self._single_steps:
+            steps = min(steps, 1)
+        elif self._callbacks and steps:
+            ahead = max(min(steps, math.ceil((self._callbacks[0].time - self.t) / self.dt) + 1, 100_000), 1)
+            steps = min(int(simulation.clock(ahead)[2::2].searchsorted(self._callbacks[0].time)) + 1, ahead)
+        return min(map(int, simulation.group.exchange("a piece of a run", b"%d" % steps)))
+
+    def advance(self, steps_left: Callable[[], int], overdue: Overdue | None = None) -> None:
+        self.stoprun = 0
+        while True:
+            simulation = self.resume()
+            simulation.overdue = overdue
+            steps = self._steps_to_next_stop(simulation, 0 if self.stoprun else max(steps_left(), 0))
+            if steps == 0:
+                return
+            last = np.full(1, simulation.t), simulation.sample()[None]
+            for chunk in simulation.run(steps):
+                if self._recorders:
+                    times, samples = map(np.concatenate, zip(last, chunk))
+                    last = times[-1:], samples[-1:]
+                    for recorder in self._recorders:
+                        recorder.add(times, samples, self.dt, is_first=False)
+            self._after_piece()
+            if simulation.group.size == 1 and steps_left() <= 0:
+                return
+
+
+runtime = register.runtime = Runtime()

@@ -1,0 +1,427 @@
+"""Sections, segments and their mechanisms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+from weakref import WeakValueDictionary, ref
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import whole_number
+from ..model.cell import GEOMETRY, check_geometry, site_at
+from ..model.ions import ION_DEFAULTS
+from ..model.mechanism import MECHANISMS, Channel, Mechanism
+from ..model.tracing import observables_of
+from .base import Change, Holder, Located, Pointer, Strict, register, unsupported
+from .outline import Outline
+
+_DEFAULTS = {"L": 100.0, "diam": 500.0, "Ra": 35.4, "cm": 1.0, "v": -65.0}
+_SIDES = ("resistance_factor0", "resistance_factor1")
+_FACTORS = ("area_factor", *_SIDES)
+END_VOLTAGES = ("(0).v", "(1).v")
+
+SECTIONS: WeakValueDictionary[int, Section] = WeakValueDictionary()
+
+
+def variables_of(kind: type[Mechanism]) -> dict[str, float]:
+    """Parameters, states, and what `current` names, with their values before a run."""
+    return dict.fromkeys(observables_of(kind), 0.0) | dict.fromkeys(kind.states, 0.0) | kind.parameters
+
+
+class Section(Holder, Strict):
+    """An unbranched cable. `section(x)` is its segment at a position from 0 to 1, and iterating gives each segment.
+
+    Its variables are `L` and `diam` (µm), `Ra` (Ω·cm), `cm` (µF/cm²), `v` (mV), those of the ions such as `ena`, and
+    those of its channels such as `gnabar_hh`. Assigning sets every segment, and reading gives the middle one.
+
+    Args:
+        name: What it prints as.
+        cell: The object that it belongs to, for `cell()` and `ParallelContext.gid2cell`.
+    """
+
+    def __init__(self, name: str | None = None, cell: object = None) -> None:
+        self._enter(SECTIONS)
+        self._name = name or f"section{self._serial}"
+        self._cell = None if cell is None else _weakly(cell)
+        self._values = {key: [value] for key, value in _DEFAULTS.items()} | {key: [-65.0] for key in END_VOLTAGES}
+        self._channels: dict[str, type[Mechanism]] = {}
+        self._parent: ref[Section] | None = None
+        self._parent_x = 1.0
+        self._end = 0
+        self._children: WeakValueDictionary[int, Section] = WeakValueDictionary()
+        self._points: WeakValueDictionary[int, Located] = WeakValueDictionary()
+        self._detectors: list[Located] = []
+        self._outline = Outline()
+
+    def __repr__(self) -> str:
+        return self._name if self.cell() is None else f"{self.cell()}.{self._name}"
+
+    def name(self) -> str:
+        """Its name, after that of its cell if it has one."""
+        return repr(self)
+
+    def cell(self) -> Any:
+        """The object given as `cell`, or None."""
+        return self._cell() if self._cell else None
+
+    # Segments and variables
+
+    def __call__(self, x: float) -> Segment:
+        site_at(self._name, 1, x)
+        return Segment(self, float(x))
+
+    def __iter__(self) -> Iterator[Segment]:
+        return (Segment(self, (k + 0.5) / self.nseg) for k in range(self.nseg))
+
+    def allseg(self) -> Iterator[Segment]:
+        """Its segments, with the two ends, which have no area, before and after them."""
+        return iter([Segment(self, 0.0), *self, Segment(self, 1.0)])
+
+    @property
+    def nseg(self) -> int:
+        """The number of segments. On a change, each new one takes after the old one at its middle."""
+        return len(self._values["L"])
+
+    @nseg.setter
+    def nseg(self, value: int) -> None:
+        """Each new segment takes after the old one at its middle, and point processes move to a middle."""
+        count, old = whole_number(value, "nseg", 1), self.nseg
+        self._leave_network()
+        for key in self._values.keys() - set(END_VOLTAGES):
+            self._values[key] = [self._values[key][int((k + 0.5) / count * old)] for k in range(count)]
+        for point in self._points.values():
+            point._x = self._middle(point._x)
+        self._follow_outline()
+
+    def _middle(self, x: float) -> float:
+        return x if x in (0, 1) else (int(x * self.nseg) + 0.5) / self.nseg
+
+    def _key(self, name: str) -> str:
+        """The key of a name such as "diam", "ena" or "gnabar_hh"."""
+        if name in ION_DEFAULTS and name not in self._values:
+            held = self._held(name)
+            self._values[name] = held.read() if held else [ION_DEFAULTS[name]] * self.nseg
+        if name in _DEFAULTS or name in ION_DEFAULTS:
+            return name
+        for channel in self._channels:
+            key = f"{channel}.{name.removesuffix(f'_{channel}')}"
+            if name.endswith(f"_{channel}") and key in self._values:
+                return key
+        if name.startswith("_") or name.rpartition("_")[2] in MECHANISMS.keys() - self._channels.keys():
+            raise AttributeError(f"{self!r} has no {name}; is its mechanism inserted?")
+        unsupported(f"the section variable or method {name}")
+
+    def _locate(self, key: str, x: float | None) -> tuple[str, int]:
+        if key == "v" and x in (0, 1):
+            return END_VOLTAGES[x == 1], 0
+        return key, self._index(x or 0)
+
+    def _index(self, x: float) -> int:
+        return min(int(x * self.nseg), self.nseg - 1)
+
+    def _path(self, key: str, x: float | None) -> str:
+        assert self._place is not None
+        return f"{self._place.part}({x}).{key}"
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_ref_"):
+            return getattr(Segment(self, 0.5), name)
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self._read(*self._locate(self._key(name), 0.5))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name.startswith("_") or name == "nseg":
+            object.__setattr__(self, name, value)
+        else:
+            self._assign(self._key(name), value, None)
+
+    def _assign(self, key: str, value: float, x: float | None) -> None:
+        if key in GEOMETRY:
+            check_geometry(key, float(value))
+        if len(self._outline) > 1 and key == "L":
+            self._outline.stretch(value)
+        elif len(self._outline) > 1 and key == "diam":
+            shares = np.array(self._outline.arcs()) / self.L
+            indices = np.minimum(((1 - shares) if self._end else shares) * self.nseg, self.nseg - 1).astype(int)
+            self._outline.points[slice(None) if x is None else indices == self._index(x), 3] = value
+        elif x is not None and key not in ("L", "Ra"):
+            located, index = self._locate(key, x)
+            return self._write(located, value, index)
+        else:
+            for each in (key, *END_VOLTAGES) if key == "v" else (key,):
+                self._write(each, value)
+            return None
+        return self._follow_outline()
+
+    # Mechanisms
+
+    def insert(self, mechanism: object) -> Section:
+        """Adds the channel `mechanism`, such as "hh" or `h.pas`, with its defaults. Returns the section.
+
+        Raises NotImplementedError for an unknown name, and TypeError for a point process.
+        """
+        kind = channel_named(mechanism)
+        if kind.__name__ not in self._channels:
+            self._leave_network()
+            self._channels[kind.__name__] = kind
+            for name, value in variables_of(kind).items():
+                if name not in ION_DEFAULTS or name in kind.parameters:
+                    self._values[f"{kind.__name__}.{name}"] = [value] * self.nseg
+        return self
+
+    def uninsert(self, mechanism: object) -> Section:
+        """Removes the channel `mechanism`, if it is there. Returns the section."""
+        self._leave_network()
+        name = channel_named(mechanism).__name__
+        self._channels.pop(name, None)
+        self._values = {key: values for key, values in self._values.items() if not key.startswith(f"{name}.")}
+        return self
+
+    def has_membrane(self, mechanism: object) -> bool:
+        """Whether the channel `mechanism`, such as "hh", is inserted."""
+        return getattr(mechanism, "__name__", mechanism) in self._channels
+
+    def psection(self) -> dict[str, Any]:
+        """A dict of its geometry, channels and point processes, with a list of values for each variable."""
+
+        def column(key: str) -> list[float]:
+            return [self._read(key, k) for k in range(self.nseg)]
+
+        points: dict[str, set[Located]] = {}
+        for point in (point for segment in self.allseg() for point in segment.point_processes()):
+            points.setdefault(point._kind.__name__, set()).add(point)
+        channels = {
+            name: {key[len(name) + 1 :]: column(key) for key in self._values if key.startswith(f"{name}.")}
+            for name in self._channels
+        }
+        morphology = {"L": self.L, "diam": column("diam"), "pts3d": list(map(tuple, self._outline.points.tolist()))}
+        return {
+            "point_processes": points,
+            "density_mechs": channels,
+            "morphology": morphology | {"parent": self.parentseg()},
+            "nseg": self.nseg,
+            "Ra": self.Ra,
+            "cm": column("cm"),
+            "name": self.name(),
+            "cell": self.cell(),
+        }
+
+    # The tree
+
+    def connect(self, parent: Section | Segment, *where: float) -> Section:
+        """Joins this section to a parent, as `connect(parent(x), end)` or `connect(parent, x, end)`. Returns it.
+
+        Args:
+            parent: A section or a segment.
+            *where: For a section, the position on it, by default 1. Then this section's end: 0, the default, or 1.
+
+        Raises:
+            ValueError: That would make a loop.
+        """
+        if isinstance(parent, Segment):
+            parent, where = parent.sec, (parent.x, *where)
+        x, end = [*where, *[1.0, 0][len(where) :]]
+        if not isinstance(parent, Section) or end not in (0, 1):
+            raise TypeError("connect takes a section or a segment, and this section's end: 0 or 1")
+        if self in parent(x).sec._ancestry():
+            raise ValueError(f"connecting {self!r} to {parent!r} would make a loop")
+        self.disconnect()
+        self._parent = ref(parent)
+        self._parent_x = float(x)
+        self._end = int(end)
+        parent._children[self._serial] = self
+        self._follow_outline()
+        return self
+
+    def disconnect(self) -> None:
+        """Parts it from its parent, if it has one."""
+        self._leave_network()
+        if parent := self.parentseg():
+            del parent.sec._children[self._serial]
+        self._parent = None
+        self._end = 0
+
+    def parentseg(self) -> Segment | None:
+        """The segment that it joins, or None for a root."""
+        parent = self._parent() if self._parent else None
+        return None if parent is None else Segment(parent, self._parent_x)
+
+    def orientation(self) -> int:
+        """Which of its ends, 0 or 1, joins the parent."""
+        return self._end
+
+    def _ancestry(self) -> list[Section]:
+        line = [self]
+        while parent := line[-1].parentseg():
+            line.append(parent.sec)
+        return line
+
+    def children(self) -> list[Section]:
+        """A list of the sections that join it: the furthest from its attached end first, and then the latest."""
+        return sorted(self._children.values(), key=lambda child: abs(child._parent_x - self._end))[::-1]
+
+    def subtree(self) -> list[Section]:
+        """A list of this section and all that descend from it, each before its children."""
+        tree, unvisited = [], [self]
+        while unvisited:
+            tree.append(unvisited.pop())
+            unvisited += reversed(tree[-1].children())
+        return tree
+
+    def wholetree(self) -> list[Section]:
+        """A list of all sections of its tree, from the root on."""
+        return self._ancestry()[-1].subtree()
+
+    # 3-D points
+
+    def _follow_outline(self) -> None:
+        if len(self._outline) > 1 and self._outline.arcs()[-1] > 0:
+            values = self._outline.segments(self.nseg)
+            if self._end:
+                values |= {side: values[other] for side, other in zip(_SIDES, reversed(_SIDES))}
+        else:
+            values = {key: [1.0] * self.nseg for key in _FACTORS if key in self._values}
+        for key, column in values.items():
+            self._values[key] = column[::-1] if self._end else column
+            if held := self._held(key):
+                held.column[held.rows] = self._values[key]
+                register.changed.add(Change.PARAMETERS)
+
+    def _set_points(self, points: ArrayLike, length: float | None = None) -> Section:
+        self._outline.points = np.array(points, np.float32).reshape(-1, 4)
+        self._outline.length = length
+        self._follow_outline()
+        return self
+
+    def pt3dclear(self) -> Section:
+        """Removes its 3-D points. Returns the section."""
+        return self._set_points([])
+
+    def pt3dadd(self, x: ArrayLike, y: ArrayLike, z: ArrayLike, diam: ArrayLike) -> Section:
+        """Adds a 3-D point at `x`, `y` and `z` with the diameter `diam`, all in µm; or vectors of them.
+
+        From two points on, they give the length and the diameters. Returns the section.
+        """
+        return self._set_points([*self._outline.points, *np.column_stack([x, y, z, diam])])
+
+    def pt3dchange(self, index: int, *values: float) -> Section:
+        """Changes point `index`. The `values` are x, y, z and diameter, or that alone, in µm. Returns the section."""
+        self._outline.points[int(index), 4 - len(values) :] = values
+        return self._set_points(self._outline.points)
+
+    def n3d(self) -> int:
+        """The number of its 3-D points."""
+        return len(self._outline)
+
+    def x3d(self, index: int) -> float:
+        """The x of the 3-D point `index`, in µm."""
+        return float(self._outline.points[int(index), 0])
+
+    def y3d(self, index: int) -> float:
+        """The y of the 3-D point `index`, in µm."""
+        return float(self._outline.points[int(index), 1])
+
+    def z3d(self, index: int) -> float:
+        """The z of the 3-D point `index`, in µm."""
+        return float(self._outline.points[int(index), 2])
+
+    def diam3d(self, index: int) -> float:
+        """The diameter at the 3-D point `index`, in µm."""
+        return float(self._outline.points[int(index), 3])
+
+    def arc3d(self, index: int) -> float:
+        """The length in µm of the path from the first 3-D point to the point `index`."""
+        return self._outline.arcs()[int(index)]
+
+
+class Segment:
+    """The position `x` on the section `sec`. It has the section's variables there, such as `v`, `diam` and `gnabar_hh`.
+
+    `segment.hh` is a channel, and `segment._ref_v` a pointer to a variable.
+    """
+
+    __slots__ = ("sec", "x")
+    sec: Section
+    x: float
+
+    def __init__(self, section: Section, x: float) -> None:
+        object.__setattr__(self, "sec", section)
+        object.__setattr__(self, "x", x)
+
+    def __repr__(self) -> str:
+        return f"{self.sec!r}({self.x:g})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Segment) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[int, float]:
+        return self.sec._serial, self.sec._middle(self.x)
+
+    def __iter__(self) -> Iterator[SegmentMechanism]:
+        return (SegmentMechanism(self, name) for name in self.sec._channels)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_ref_"):
+            return Pointer(self.sec, self.sec._key(name[5:]), self.sec._middle(self.x))
+        if name in self.sec._channels:
+            return SegmentMechanism(self, name)
+        return self.sec._read(*self.sec._locate(self.sec._key(name), self.x))
+
+    def __setattr__(self, name: str, value: float) -> None:
+        self.sec._assign(self.sec._key(name), value, self.x)
+
+    def area(self) -> float:
+        """Its membrane in µm²; 0 at the ends of a section."""
+        if self.x in (0, 1):
+            return 0.0
+        factor = self.sec._read(*self.sec._locate("area_factor", self.x)) if "area_factor" in self.sec._values else 1
+        return math.pi * self.diam * self.sec.L / self.sec.nseg * factor
+
+    def point_processes(self) -> list[Any]:
+        """A list of those that are placed here."""
+        here = self.sec._middle(self.x)
+        return [point for point in self.sec._points.values() if point._x == here and point not in self.sec._detectors]
+
+
+class SegmentMechanism:
+    """A channel in one segment, such as `segment.hh`. Its variables have no suffix: `gnabar`, `m`, `_ref_m`."""
+
+    def __init__(self, segment: Segment, name: str) -> None:
+        vars(self).update(_segment=segment, _name=name)
+
+    def __repr__(self) -> str:
+        return self._name
+
+    def name(self) -> str:
+        """The name of the channel."""
+        return self._name
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._segment, f"{name}_{self._name}")
+
+    def __setattr__(self, name: str, value: float) -> None:
+        setattr(self._segment, f"{name}_{self._name}", value)
+
+
+def channel_named(mechanism: object) -> type[Mechanism]:
+    kind = MECHANISMS.get(mechanism) if isinstance(mechanism, str) else getattr(mechanism, "kind", mechanism)
+    if kind is None:
+        unsupported(f"the mechanism {mechanism!r}, unless you define it in Python (docs/mechanisms.md)")
+    if not (isinstance(kind, type) and issubclass(kind, Channel)):
+        raise TypeError(f"insert takes a channel such as 'hh', not {mechanism!r}")
+    return kind
+
+
+def _weakly(cell: object) -> Callable[[], object]:
+    """The cell refers to its sections, so a strong reference back would keep a dropped cell in the model."""
+    try:
+        return ref(cell)
+    except TypeError:
+        return lambda: cell

@@ -1,0 +1,120 @@
+"""Fills the vectors that record, and sets up those that play."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from weakref import ref
+
+import numpy as np
+
+from ..engine.arguments import as_waveform
+from ..engine.blueprint import Blueprint, Play, Tap
+from .base import Callback, Pointer
+from .points import PointObject
+from .vector import VECTORS, Array, Attachment, Vector
+
+Senders = dict[int, ref[PointObject]]  # by gid
+
+
+def tap_of(pointer: Pointer) -> Tap | None:
+    """None if its owner is no longer part of the model."""
+    owner = pointer.owner()
+    return Tap(owner._place.number, owner._path(pointer.key, pointer.x)) if owner is not None and owner._place else None
+
+
+class Recorder:
+    """One vector. At an interval or at given times, it takes the value of the nearest step."""
+
+    def __init__(self, vector: Vector, attachment: Attachment, column: int | None) -> None:
+        self.vector = ref(vector)
+        self._when = attachment.when
+        self._column = column
+        self._reached = math.nan
+        self._next = 0.0
+
+    def _multiples(self, interval: float, times: Array, is_first: bool) -> Array:
+        """Summed one by one, as in NEURON, so that a time midway between two steps falls to the same one."""
+        if is_first or times[0] != self._reached:
+            passed = math.ceil(times[0] / interval - 1e-9) if is_first else math.floor(times[0] / interval + 1e-9) + 1
+            self._next = passed * interval
+        due = np.add.accumulate([self._next, *[interval] * (int((times[-1] - times[0]) / interval) + 3)])
+        count = due.searchsorted(times[-1], "right")
+        self._reached, self._next = times[-1], due[count]
+        return due[:count]
+
+    def add(self, times: Array, samples: Array, dt: float, is_first: bool) -> None:
+        """The first row is the last one of the call before, unless `is_first`."""
+        if (vector := self.vector()) is None:
+            return
+        values = times if self._column is None else samples[:, self._column]
+        if self._when is None:
+            vector._extend(values[not is_first :])
+            return
+        if isinstance(self._when, Real):
+            due = self._multiples(float(self._when), times, is_first)
+        else:
+            due = np.asarray(self._when, float)
+            due = due[((due > times[0]) | is_first) & (due <= times[-1])]
+        vector._extend(due if self._column is None else values[(times + dt / 2).searchsorted(due)])
+
+
+def attach_recorders(blueprint: Blueprint) -> list[Recorder]:
+    blueprint.probes, recorders = [], []
+    for vector in list(VECTORS.values()):
+        if (attachment := vector._recording) is None:
+            continue
+        if not isinstance(attachment.pointer, Pointer):
+            recorders.append(Recorder(vector, attachment, None))
+        elif tap := tap_of(attachment.pointer):
+            recorders.append(Recorder(vector, attachment, len(blueprint.probes)))
+            blueprint.probes.append(tap)
+    return recorders
+
+
+def plays() -> list[Play]:
+    """With the values that the vectors hold now."""
+    found = []
+    for vector in filter(len, list(VECTORS.values())):
+        for attachment in vector._playing:
+            if isinstance(attachment.pointer, Pointer) and (tap := tap_of(attachment.pointer)):
+                times = (
+                    float(attachment.when) * np.arange(len(vector))
+                    if isinstance(attachment.when, Real)
+                    else attachment.when
+                )
+                found.append(Play(tap, *as_waveform(times, vector), attachment.interpolate))
+    return found
+
+
+def _spike_vectors(sender: PointObject | None) -> tuple[Vector | None, Vector | None]:
+    """Those of the times and of the ids."""
+    record = sender._recorder if sender else None
+    return (record.times(), record.ids() if record.ids else None) if record else (None, None)
+
+
+def clear_spike_vectors(senders: Senders) -> None:
+    for sender in senders.values():
+        for vector in _spike_vectors(sender()):
+            if vector is not None:
+                vector.resize(0)
+
+
+def has_spike_callbacks(senders: Senders) -> bool:
+    return any(getattr(reference(), "_on_spike", None) for reference in senders.values())
+
+
+def hand_out_spikes(spikes: np.ndarray, senders: Senders, call_at: Callable[[float, Callback], None]) -> None:
+    collected: dict[Vector, list[float]] = {}
+    for time, gid in spikes[np.lexsort((np.abs(spikes["gid"]), spikes["time"]))].tolist():
+        if (sender := senders[gid]()) is None:
+            continue
+        if sender._on_spike:
+            call_at(time, sender._on_spike)
+        if sender._recorder:
+            for vector, value in zip(_spike_vectors(sender), (time, sender._recorder.id)):
+                if vector is not None:
+                    collected.setdefault(vector, []).append(value)
+    for vector, values in collected.items():
+        vector._extend(values)

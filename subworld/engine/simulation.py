@@ -1,0 +1,332 @@
+"""A network at work on one rank: the clock, the queues, and the exchange of spikes."""
+
+from __future__ import annotations
+
+import math
+import time
+import zlib
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import whole_number
+from ..kernel import driver, events
+from ..kernel.layout import Phase
+from ..kernel.stepping import DISMISSED, THREADS, assist
+from ..kernel.tables import SPIKE, Integers, Live, Reals, Records, Tables, new_live
+from ..model.mechanism import ModelError
+from ..ranks.group import Group, Overdue
+from ..timers import timers
+from .blueprint import Blueprint
+from .tabulation import Tabulation
+from .transfer import Transfer
+from .wiring import Census, among, check_owners, minimum_delay, unowned
+
+_CHUNK_WORK = 20_000_000  # rows times steps in one compiled call: about 30 ms, so that a run can be stopped
+_LONGEST_CHUNK = 8192
+_SPIKE_BYTES = SPIKE.itemsize
+_pool = cache(ThreadPoolExecutor)
+
+
+@dataclass
+class Statistics:
+    """Since the start of the run, on this rank."""
+
+    seconds: float = 0.0  # of computing
+    sent: int = 0
+    most_sent: int = 0  # in one exchange
+    from_others: int = 0
+    useful: int = 0  # of those, the spikes with a target here
+    busiest: Counter[int] = field(default_factory=Counter)  # exchanges, by the most spikes that a rank sent
+
+
+class Snapshot(NamedTuple):
+    """What changes during a run, on one rank."""
+
+    t: float
+    structure: object
+    states: list[Reals]
+    events: Records
+
+
+class Simulation:
+    """`configure`, `start` and its parts, and `run` are collective."""
+
+    def __init__(self, blueprint: Blueprint, group: Group) -> None:
+        driver.load()
+        self.blueprint, self.group = blueprint, group
+        self.t = 0.0
+        self.min_delay = math.inf
+        self.statistics = Statistics()
+        self.overdue: Overdue | None = None  # called while an exchange waits
+        self.is_prepared = False  # whoever changes a parameter clears this
+        self._live: Live | None = None
+        self._tabulation = Tabulation(blueprint)
+        self._transfer: Transfer | None = None
+        self.attach()
+
+    @property
+    def tables(self) -> Tables:
+        return self._tabulation.tables
+
+    @property
+    def dt(self) -> float:
+        return float(self.tables.settings["dt"][0])
+
+    @property
+    def has_started(self) -> bool:
+        return self._live is not None
+
+    @property
+    def _running(self) -> Live:
+        assert self._live is not None
+        return self._live
+
+    @cached_property
+    def event_codes(self) -> Integers:
+        """For each connection, the code of its events."""
+        return np.argsort(self.tables.order)
+
+    def attach(self) -> None:
+        """Follows a change in the blueprint's probes or plays."""
+        self._tabulation.attach(self.blueprint.probes, [play.tap for play in self.blueprint.plays])
+        self._renew()
+
+    def _renew(self) -> None:
+        """It holds the tables, so it must follow a change in them."""
+        if self._live is not None:
+            self.set_events(self.pending())
+
+    def _census(self) -> Census:
+        tables, blueprint = self.tables, self.blueprint
+        cells = tables.cells
+        further = [gids for cohort in blueprint.population.cohorts for _, _, gids in cohort.further_outputs]
+        is_artificial, has_input = cells["block"] < 0, cells["has_input"] > 0
+        unprompted = cells["gid"][is_artificial & ~has_input]
+        return Census(
+            owned=np.concatenate([cells["gid"], *further]),
+            unprompted=np.append(unprompted, blueprint.never_fire) if blueprint.never_fire else unprompted,
+            sources=tables.sources,
+            shortest=events.shortest_delays(tables.starts, tables.order, tables.delay),
+            replays=blueprint.replayed is not None,
+            transfer_keys=list(blueprint.transfer_sources),
+            work=self._tabulation.work,
+            has_prompted=bool(has_input[is_artificial].any()),
+        )
+
+    def configure(self, dt: float, celsius: float, seed: int, threads: int, max_step: float = math.inf) -> None:
+        """Checks the network across ranks, and finds the interval between exchanges."""
+        if not 0 < dt < math.inf or not math.isfinite(celsius):
+            raise ModelError(f"dt must be above zero and celsius finite, not {dt!r} and {celsius!r}")
+        mine = self._census()
+        censuses = [mine] if self.group.size == 1 else self.group.allgather(mine, "the start of a network")
+        name = self.blueprint.name
+        owned = check_owners(censuses, name)
+        for gids in self.blueprint.elsewhere:
+            if len(strays := gids[~among(gids, owned) | (self.blueprint.population.numbers(gids) >= 0)]):
+                raise unowned(name(strays[0]))
+        self.min_delay = minimum_delay(censuses, owned, dt, name)
+        keys = [census.transfer_keys for census in censuses]
+        if any(keys) or self.blueprint.transfer_targets:
+            self._transfer = Transfer(self.group, self.blueprint, self._tabulation, keys)
+            max_step = dt
+            self._tabulation.tables = self.tables._replace(copies=self._transfer.local_copies)
+        self._tabulation.share_out(whole_number(threads, "threads", 1))
+        self._renew()
+        settings = self.tables.settings
+        settings["dt"], settings["celsius"], settings["seed"] = dt, celsius, seed
+        # The busiest rank sets the chunks, so that all ranks cut a run alike.
+        steps = min(max(_CHUNK_WORK // max(census.work for census in censuses), 1), _LONGEST_CHUNK)
+        # An artificial cell can fire just after an interval's start. By rounding, the event could then fall within the
+        # same interval, and its order would depend on where intervals end. One step less rules that out.
+        margin = dt if any(census.has_prompted for census in censuses) else 0
+        self._interval = max(math.floor(min(min(self.min_delay - margin, max_step) / dt + 1e-9, steps)), 1)
+        self._chunk = steps - steps % self._interval
+        self.is_prepared = False
+
+    def _prepare(self) -> None:
+        if not self.is_prepared:
+            self.is_prepared = True
+            self.run_phase(Phase.PREPARE)
+
+    def run_phase(self, phase: Phase) -> None:
+        self._prepare()
+        driver.run_programs(self._running, self.tables.blocks[phase.value].copy(), self.t)
+
+    def start(self, v: float | None) -> None:
+        self.rewind(v)
+        self.initialize_states()
+        self.deliver_first_events()
+
+    def rewind(self, v: float | None) -> None:
+        self.t = 0.0
+        self.statistics = Statistics()
+        self.is_prepared = False
+        self._live = new_live(self.tables)
+        for cohort in self.blueprint.population.cohorts:
+            cohort.pad()
+            if v is not None:
+                cohort.memory[:, cohort.layout.voltage_rows] = v
+        self.apply_plays()
+
+    def apply_plays(self) -> None:
+        """Gives the played variables their values for the present time."""
+        population, now = self.blueprint.population, np.full(1, self.t)
+        for play in self.blueprint.plays:
+            if play.interpolate or play.times[0] <= self.t:
+                cohort, slot = population.find(play.tap.number)
+                cohort.column(slot)[cohort.row(play.tap.path)] = play.at(now, now, math.inf).item()
+                self.is_prepared = False
+
+    def initialize_states(self) -> None:
+        if self._transfer:  # as in NEURON, the first values are those from before the mechanisms start
+            self._transfer.run()
+        self.run_phase(Phase.INITIAL)
+        if self._transfer:
+            self._transfer.scatter()
+        events.start_artificial(self._running)
+        self.schedule(np.concatenate(self.blueprint.wakes))
+        if self.blueprint.replayed is not None:
+            events.receive(self._running, self.blueprint.replayed)
+
+    def deliver_first_events(self) -> None:
+        self._advance(0)
+        self.observe()
+
+    def observe(self) -> None:
+        """Brings the currents up to date."""
+        self.run_phase(Phase.OBSERVE)
+
+    def sample(self) -> Reals:
+        """The probes' values now."""
+        return driver.read_values(self.tables.probes)
+
+    def clock(self, steps: int) -> Reals:
+        """Every half step, summed one by one as in NEURON, so that ties with events fall alike."""
+        clock = np.full(2 * steps + 1, self.dt / 2)
+        clock[0] = self.t
+        return np.add.accumulate(clock, out=clock)
+
+    def run(self, steps: int) -> Iterator[tuple[Reals, Reals]]:
+        """Yields, chunk by chunk, the time after each step and the probes' values then."""
+        for done in range(0, steps, self._chunk):
+            yield self._advance(min(self._chunk, steps - done))
+
+    def _played(self, clock: Reals) -> Reals:
+        """Each played variable at every half step."""
+        plays = self.blueprint.plays
+        played = np.empty((len(clock) - 1, len(plays)))
+        for column, play in enumerate(plays):
+            if column and play.values is plays[column - 1].values:
+                played[:, column] = played[:, column - 1]
+            else:
+                played[:, column] = play.at(clock[1:], np.repeat(clock[1::2], 2), self.dt)
+        return played
+
+    def _advance(self, steps: int) -> tuple[Reals, Reals]:
+        self._prepare()
+        live, clock = self._running, self.clock(steps)
+        samples = np.empty((steps, len(self.tables.probes)))
+        driver.begin_chunk(live, clock, self._played(clock), samples)
+        self.tables.blocks["timed"] = timers.times_mechanisms
+        computed_before = timers.computing
+        self._live = None  # if this is cut short, the cells are at no one time
+        with self._helpers(live, steps):
+            if self.group.size == 1:
+                self._check(clock, *driver.advance_alone(live, self._interval))
+            else:
+                self._advance_together(live, clock, steps)
+        self._live = live
+        self.t = float(clock[-1])
+        self.statistics.seconds += timers.computing - computed_before
+        return clock[2::2], samples
+
+    def _advance_together(self, live: Live, clock: Reals, steps: int) -> None:
+        for first in range(0, max(steps, 1), self._interval):
+            end = min(first + self._interval, steps)
+            self._exchange(live, clock[2 * end])
+            self._check(clock, *driver.advance(live, first, end))
+            if self._transfer and steps:
+                self._transfer.run(self.overdue)
+
+    @contextmanager
+    def _helpers(self, live: Live, steps: int) -> Iterator[None]:
+        """The further threads stay in compiled code for a whole chunk: waking one takes as long as an interval."""
+        crew = self.tables.crew
+        count = int(crew[THREADS]) - 1 if steps else 0
+        crew[DISMISSED] = 0
+        helpers = []
+        try:
+            helpers += [_pool(count).submit(assist, live, thread + 1) for thread in range(count)]
+            yield
+        finally:
+            crew[DISMISSED] = 1
+            for helper in helpers:
+                helper.result()
+
+    def _exchange(self, live: Live, until: float) -> None:
+        group = self.group
+        mine = events.send(live, until)
+        start, waited = time.perf_counter(), group.waited
+        parts = group.exchange("spike exchange", mine.tobytes(), self.overdue)
+        timers.wait += time.perf_counter() - start
+        timers.step_wait += group.waited - waited
+        statistics = self.statistics
+        statistics.busiest[max(map(len, parts)) // _SPIKE_BYTES] += 1
+        if len(mine):
+            statistics.sent += len(mine)
+            statistics.most_sent = max(statistics.most_sent, len(mine))
+        del parts[group.rank]
+        if others := bytearray().join(parts):
+            statistics.from_others += len(others) // _SPIKE_BYTES
+            statistics.useful += events.receive(live, np.frombuffer(others, SPIKE))
+
+    def _check(self, clock: Reals, step: int, cell: int) -> None:
+        if cell >= 0:
+            name = self.blueprint.name(self._tabulation.gids_in_blocks[cell])
+            raise FloatingPointError(f"the voltage of {name} is not finite at t = {clock[2 * step + 2]:g} ms")
+
+    def new_spikes(self) -> Records:
+        """This rank's spikes since the last call, in no order. Collective: it sends the last ones on their way."""
+        if self.group.size == 1:
+            events.send(self._running, self.t)
+        else:
+            self._exchange(self._running, self.t)
+        return events.take_log(self._running)
+
+    def pending(self) -> Records:
+        return events.pending(self._running)
+
+    def schedule(self, queue: Records) -> None:
+        events.schedule(self._running, queue)
+
+    def set_events(self, queue: Records) -> None:
+        self._live = new_live(self.tables)
+        self.schedule(queue)
+
+    def _structure(self) -> object:
+        """Events are saved by their connections' positions, so those must be the same too."""
+        tables = self.tables
+        wiring = [zlib.crc32(array.data) for array in (tables.order, tables.target, tables.port)]
+        return [(len(cohort.layout.defaults), cohort.count) for cohort in self.blueprint.population.cohorts], wiring
+
+    def save(self) -> Snapshot:
+        states = [cohort.memory[:, cohort.layout.state_rows] for cohort in self.blueprint.population.cohorts]
+        return Snapshot(self.t, self._structure(), states, self.pending())
+
+    def restore(self, snapshot: Snapshot, with_events: bool = True) -> None:
+        """Parameters and weights keep their present values."""
+        if snapshot.structure != self._structure():
+            raise ModelError("the saved state is that of other cells or connections")
+        for cohort, states in zip(self.blueprint.population.cohorts, snapshot.states):
+            cohort.memory[:, cohort.layout.state_rows] = states
+        self.t = snapshot.t
+        self.apply_plays()
+        if with_events:
+            self.set_events(snapshot.events)

@@ -1,0 +1,1 @@
+"""The array interface to the simulator: `Network` and `Ensemble`."""

@@ -1,0 +1,291 @@
+"""The calls of `Network` that describe the model."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..engine.arguments import alike, as_gids, as_numbers, as_waveform, spread
+from ..engine.blueprint import Blueprint, Play, Tap
+from ..engine.population import distinct
+from ..engine.simulation import Simulation
+from ..engine.wiring import Namer, narrow, unowned
+from ..kernel.tables import EVENT, SPIKE, Integers, Reals
+from ..model.builtin import SpikeTimes
+from ..model.cell import GEOMETRY, Cell, check_geometry
+from ..model.mechanism import ArtificialCell, ModelError
+from ..ranks import group as groups
+from ..recording import Spikes
+
+
+class Building:
+    def __init__(self, rate_tables: bool, name: Namer) -> None:
+        self._name = name
+        self._group = groups.current()
+        self._blueprint = Blueprint(bool(rate_tables), self._name)
+        self._population = self._blueprint.population
+        self._dealt = 0
+        self._only: Integers | None = None
+        self._projections: list[tuple[int, NDArray[np.bool_]]] = []  # each one's first connection here, and which
+        self._probes: dict[tuple[int, str], Tap] = {}
+        self._simulation: Simulation | None = None
+        self._settings: object = None  # those with which the simulation was last configured
+
+    @property
+    def rank(self) -> int:
+        """This rank's number among those that hold the network, from 0."""
+        return self._group.rank
+
+    @property
+    def size(self) -> int:
+        """The number of ranks that hold the network."""
+        return self._group.size
+
+    def add_cells(self, cell: Cell | ArtificialCell, gids: ArrayLike, ranks: ArrayLike | None = None) -> None:
+        """Adds one cell of a type for each gid.
+
+        Args:
+            cell: A `Cell`, or a cell with no membrane such as `NetStim()`.
+            gids: Whole numbers from 0 up, each new to the network.
+            ranks: The owner of each, or one for all; see `balance`. By default they are dealt round-robin.
+
+        Raises:
+            ModelError: A gid or a rank is invalid, or one of the cell's mechanisms has a mistake.
+        """
+        if not isinstance(cell, Cell | ArtificialCell):
+            raise ModelError(f"expected a Cell or an artificial cell such as NetStim(), not {cell!r}")
+        every = as_gids(gids)
+        if ranks is None:
+            mine = every[(self.rank - self._dealt) % self.size :: self.size]
+        else:
+            owners = spread(as_gids(ranks, "ranks"), len(every), "ranks")
+            if (owners >= self.size).any():
+                k = np.argmax(owners >= self.size)
+                raise ModelError(f"{self._name(every[k])} has no owner: there is no rank {owners[k]} of {self.size}")
+            mine = every[owners == self.rank]
+        if self._only is not None:
+            mine = mine[np.isin(mine, self._only)]
+        self._simulation = None
+        self._dealt += len(every)
+        if len(mine):
+            cohort, slots = self._population.add(
+                cell.shape if isinstance(cell, Cell) else type(cell), cell.values, mine
+            )
+            if cell.values.get("id1") == -1:
+                cohort.memory[cohort.index(slots, cohort.layout.rows("id1"))] = mine[:, None]
+
+    def add_spike_source(self, gid: int, times: ArrayLike, rank: int | None = None) -> None:
+        """Adds a `gid` that fires at the given `times`, in ms from 0 up. It may connect with any delay.
+
+        `rank` names its owner; by default it is dealt like a cell. Raises ModelError for a time that is negative.
+        """
+        number = self._population.count
+        wakes = np.zeros(np.size(times), EVENT)
+        wakes["time"] = as_numbers(times, f"the spike times of {self._name(gid)}", lowest=0).ravel()
+        wakes["code"] = ~number
+        self.add_cells(SpikeTimes(), [gid], rank)
+        if self._population.count > number:
+            self._blueprint.wakes.append(wakes)
+
+    def add_outputs(self, gids: ArrayLike, point: str, new_gids: ArrayLike) -> None:
+        """Gives gids of their own to the spikes of a further point of some cells, such as a second detector.
+
+        Args:
+            gids: The cells.
+            point: The name of a point that fires, other than the first such.
+            new_gids: One for each cell.
+
+        Raises:
+            ModelError: A cell does not exist, or has no such point.
+        """
+        cells, outputs = alike(gids=as_gids(gids), new_gids=as_gids(new_gids))
+        numbers, here = self._locate(cells)
+        self._simulation = None
+        for cohort, which, slots in self._population.by_cohort(numbers):
+            if point not in list(cohort.layout.outputs)[1:]:
+                raise ModelError(f"{point!r} is not one of the cell's further points that fire")
+            cohort.further_outputs.append((slots, list(cohort.layout.outputs).index(point), outputs[here][which]))
+
+    def connect(
+        self, sources: ArrayLike, targets: ArrayLike, synapse: str | None = None, *, weight: ArrayLike, delay: ArrayLike
+    ) -> int:
+        """Makes a connection from each source to its target. A single value stands for all connections.
+
+        Args:
+            sources: The gids that fire. They may be added later.
+            targets: The gids that get the events. They must have been added.
+            synapse: The name of the targets' point process. It may be left out where there is only one synapse.
+            weight: What the synapse gets with each event: µS for `ExpSyn` and `Exp2Syn`.
+            delay: In ms. Between cells it is at least `dt`; from a source with no input it may be 0.
+
+        Returns:
+            A number for `set_connections`.
+
+        Raises:
+            ModelError: The lengths differ, a value is not finite, or there is no such target or synapse. A source
+                that does not exist, and a delay that is too short, are found when the run starts.
+        """
+        source, target, weights, delays = alike(
+            sources=as_gids(sources, "sources"),
+            targets=as_gids(targets, "targets"),
+            weight=as_numbers(weight, "weight"),
+            delay=as_numbers(delay, "delay", lowest=0),
+        )
+        numbers, here = self._locate(target)
+        first = self._blueprint.wiring.count
+        self._simulation = None
+        source = narrow(source[here])
+        self._blueprint.wiring.add(source, numbers, synapse, weights[here], delays[here])
+        self._projections.append((first, here))
+        return len(self._projections) - 1
+
+    def set_connections(self, number: int, *, weight: ArrayLike | None = None, delay: ArrayLike | None = None) -> None:
+        """Changes the connections of one call of `connect`, also in the middle of a run.
+
+        Args:
+            number: What that call returned.
+            weight: One for all, or one for each. None leaves them.
+            delay: The same for the delays, in ms. Events that are under way keep their times.
+
+        Raises:
+            ModelError: The length does not fit, or a value is not finite.
+        """
+        first, here = self._projections[number]
+        connections = self._blueprint.wiring.connections
+        part = slice(first, first + np.count_nonzero(here))
+        if weight is not None:
+            connections.weight[part] = spread(as_numbers(weight, "weight"), len(here), "weight")[here]
+        if delay is not None:
+            connections.delay[part] = spread(as_numbers(delay, "delay", 0), len(here), "delay")[here]
+            self._settings = None
+
+    def transfer(self, sources: ArrayLike, source_path: str, targets: ArrayLike, target_path: str) -> None:
+        """At each step, copies a variable of each source into one of its target, as a `HalfGap` needs.
+
+        Args:
+            sources: The gids to copy from.
+            source_path: Their variable, such as "soma(0.5).v".
+            targets: A gid for each source.
+            target_path: Their variable, such as "gap.vgap".
+
+        Raises:
+            ModelError: A cell does not exist, or a path does not name one number in it.
+        """
+        source, target = alike(sources=as_gids(sources, "sources"), targets=as_gids(targets, "targets"))
+        for gid, tap in self._taps(np.unique(source), source_path):
+            self._blueprint.transfer_sources[gid, source_path] = tap
+        keys = [(gid, source_path) for gid in source[self._population.numbers(target) >= 0].tolist()]
+        self._blueprint.transfer_targets += zip(keys, (tap for _, tap in self._taps(target, target_path)))
+
+    def play(self, gids: ArrayLike, path: str, times: ArrayLike, values: ArrayLike, interpolate: bool = False) -> None:
+        """Drives a variable in time.
+
+        Args:
+            gids: The cells, which all get the same values.
+            path: The variable, such as "clamp.amp".
+            times: In ms, in rising order.
+            values: One for each time, in the variable's unit.
+            interpolate: If false, the variable takes each value at its time. If true, it follows the straight lines
+                through them, and goes on along the last.
+
+        Raises:
+            ModelError: A cell does not exist, the path does not name one number, or the times do not fit.
+        """
+        waveform = as_waveform(times, values)
+        self._blueprint.plays += [Play(tap, *waveform, interpolate) for _, tap in self._taps(as_gids(gids), path)]
+
+    def record(self, gids: ArrayLike, path: str) -> None:
+        """Samples the variable `path`, such as "soma(0.5).v", in each of the `gids` at every step; see `trace`.
+
+        Spikes are always recorded. Raises ModelError if a cell does not exist, or the path does not name one number.
+        """
+        self._probes |= {(gid, path): tap for gid, tap in self._taps(as_gids(gids), path)}
+
+    def replay(self, spikes: Spikes, only: ArrayLike) -> None:
+        """Runs some cells again from a saved run, exactly. Call this first, and then build the network as before.
+
+        Args:
+            spikes: All spikes of that run. Those of the other gids drive the chosen cells.
+            only: The gids that are to be built.
+
+        Raises:
+            ModelError: A cell has been added already.
+        """
+        if self._dealt:
+            raise ModelError("replay() comes before any cell is added")
+        self._only = as_gids(only)
+        others = ~np.isin(spikes.gids, self._only)
+        self._blueprint.replayed = replayed = np.zeros(np.count_nonzero(others), SPIKE)
+        replayed["time"], replayed["gid"] = np.asarray(spikes.times)[others], np.asarray(spikes.gids)[others]
+
+    def _taps(self, gids: Integers, path: str) -> list[tuple[int, Tap]]:
+        numbers, here = self._locate(gids)
+        self._simulation = None
+        for cohort, _, _ in self._population.by_cohort(numbers):
+            cohort.row(path)
+        return [(gid, Tap(number, path)) for gid, number in zip(gids[here].tolist(), numbers.tolist())]
+
+    def _locate(self, gids: Integers) -> tuple[Integers, NDArray[np.bool_]]:
+        """The numbers of the cells that are on this rank, and which of the gids those are."""
+        numbers = self._population.numbers(gids)
+        here = numbers >= 0
+        if here.all():
+            return numbers, here
+        if self._only is None:
+            if self.size == 1:
+                raise unowned(self._name(gids[~here][0]))
+            self._blueprint.elsewhere.append(distinct(gids[~here]))
+        return numbers[here], here
+
+    # Variables
+
+    def set(self, gids: ArrayLike, path: str, values: ArrayLike) -> None:
+        """Changes a variable, also between the pieces of a run.
+
+        Args:
+            gids: The cells.
+            path: Such as "soma.L", "soma.hh.gnabar", "dend(0.3).v" or "syn.tau"; or "interval" in a cell with no
+                membrane. Without a position it means every segment.
+            values: In the variable's unit: one value, one for each gid, or for each gid a row of its segments.
+
+        Raises:
+            ModelError: There is no such cell or variable, the shape does not fit, or a size is not above zero.
+        """
+        wanted, array = as_gids(gids), as_numbers(values, path, infinite=True)
+        if array.ndim > 2 or (array.ndim and len(array) not in (1, len(wanted))):
+            raise ModelError(f"{path} has values of shape {array.shape} for {len(wanted)} gids")
+        array = array.reshape(array.shape + (1,) * (2 - array.ndim))
+        numbers, here = self._locate(wanted)
+        if len(array) > 1:
+            array = array[here]
+        for cohort, which, slots in self._population.by_cohort(numbers):
+            rows = cohort.layout.rows(path)
+            if array.shape[1] not in (1, len(rows)):
+                raise ModelError(f"{path} has {array.shape[1]} values for {len(rows)} segments")
+            if (name := path.rpartition(".")[2]) in GEOMETRY and rows[0] in cohort.layout.geometry_rows:
+                check_geometry(name, array)
+            cohort.memory[cohort.index(slots, rows)] = array[which] if len(array) > 1 else array
+
+    def get(self, gids: ArrayLike, path: str) -> Reals:
+        """The present value of the variable `path`, named as in `set`, in each of the `gids`. Collective.
+
+        Returns an array with an item for each gid, and a column for each segment if there are several. Raises
+        ModelError if there is no such cell or variable, or the cells' numbers of segments differ.
+        """
+        wanted = as_gids(gids)
+        numbers = self._population.numbers(wanted)
+        here = np.flatnonzero(numbers >= 0)
+        mine = [
+            (here[which], cohort.memory[cohort.index(slots, cohort.layout.rows(path))])
+            for cohort, which, slots in self._population.by_cohort(numbers[here])
+        ]
+        parts = [part for parts in self._group.allgather(mine, "Network.get") for part in parts]
+        widths = {values.shape[1] for _, values in parts} or {1}
+        if len(widths) > 1:
+            raise ModelError(f"{path} has different numbers of segments in these cells")
+        result, found = np.empty((len(wanted), *widths)), np.zeros(len(wanted), bool)
+        for positions, values in parts:
+            result[positions], found[positions] = values, True
+        if not found.all():
+            raise unowned(self._name(wanted[~found][0]))
+        return result[:, 0] if widths == {1} else result

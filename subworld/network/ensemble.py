@@ -1,0 +1,169 @@
+"""Many parameter sets of one model, as one simulation."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..checks import whole_number
+from ..engine.arguments import alike, as_gids, as_numbers, spread
+from ..engine.wiring import Namer
+from ..model.cell import Cell
+from ..model.mechanism import ArtificialCell, ModelError
+from ..recording.results import Spikes, Trace
+from .network import Network
+
+
+class _Copies(Network):
+    """The network of all members. The user never sees its gids, so its messages do not name them."""
+
+    def __init__(self, members: int, **options: Any) -> None:
+        self._members = members
+        super().__init__(**options)
+
+    def _namer(self) -> Namer:
+        return partial(_name_in_ensemble, self._members)
+
+
+def _name_in_ensemble(members: int, copy: int) -> str:
+    gid, member = divmod(copy, members)
+    return f"gid {gid} of member {member}"
+
+
+class Ensemble:
+    """Many parameter sets of one model, as one simulation. Each member is bit-identical to the same network alone.
+
+    It is built like a `Network`, once for all members, and `vary` makes them differ. The copies of a cell lie side by
+    side in the vector lanes, which one small network would leave mostly empty. This is what `batch=` in a search is
+    for. Errors are those of `Network`, and name the member.
+
+    Args:
+        members: How many there are.
+        **options: Those of `Network`: `dt`, `celsius`, `rate_tables`, `seed` and `threads`.
+
+    Raises:
+        ValueError: `members` is not a whole number from 1 up.
+    """
+
+    def __init__(self, members: int, **options: Any) -> None:
+        self.members = whole_number(members, "the number of members", 1)
+        self._net = _Copies(self.members, **options)
+
+    def _copies(self, gids: ArrayLike) -> NDArray[np.int64]:
+        """The network's gids, gid by gid and then member by member."""
+        return (as_gids(gids)[:, None] * self.members + np.arange(self.members)).ravel()
+
+    def _by_member(self, values: np.ndarray, count: int, what: str) -> np.ndarray:
+        """From [member, item or 1, ...] to the order of `_copies`."""
+        if len(values) != self.members or values.shape[1] not in (1, count):
+            raise ModelError(f"{what} has the shape {values.shape}, for {self.members} members of {count} items")
+        whole = np.broadcast_to(values, (self.members, count, *values.shape[2:]))
+        return whole.swapaxes(0, 1).reshape(count * self.members, *values.shape[2:])
+
+    def add_cells(self, cell: Cell | ArtificialCell, gids: ArrayLike) -> None:
+        """Adds to every member one `cell` of this type for each of the `gids`, as `Network.add_cells` does."""
+        own = as_gids(gids)
+        self._net.add_cells(cell, self._copies(own))
+        if cell.values.get("id1") == -1:
+            self.set(own, "id1", own)
+
+    def add_spike_source(self, gid: int, times: ArrayLike) -> None:
+        """Adds to every member a `gid` that fires at the given `times`, in ms."""
+        for copy in self._copies(gid).tolist():
+            self._net.add_spike_source(copy, times)
+
+    def add_outputs(self, gids: ArrayLike, point: str, new_gids: ArrayLike) -> None:
+        """Gives `new_gids` to the spikes of a further `point` of the cells `gids`, as `Network.add_outputs` does."""
+        cells, outputs = alike(gids=as_gids(gids), new_gids=as_gids(new_gids))
+        self._net.add_outputs(self._copies(cells), point, self._copies(outputs))
+
+    def connect(
+        self, sources: ArrayLike, targets: ArrayLike, synapse: str | None = None, *, weight: ArrayLike, delay: ArrayLike
+    ) -> None:
+        """Connects each of the `sources` to the `synapse` of its one of the `targets`, within every member.
+
+        It works as `Network.connect` does. In addition, a `weight` or a `delay` (ms) with two axes is
+        [member, connection], and the second axis may have length 1.
+        """
+        source, target = alike(sources=as_gids(sources, "sources"), targets=as_gids(targets, "targets"))
+
+        def each(values: ArrayLike, what: str) -> np.ndarray:
+            array = as_numbers(values, what)
+            if array.ndim == 2:
+                return self._by_member(array, len(source), what)
+            return np.repeat(spread(array, len(source), what), self.members)
+
+        weights, delays = each(weight, "weight"), each(delay, "delay")
+        self._net.connect(self._copies(source), self._copies(target), synapse, weight=weights, delay=delays)
+
+    def transfer(self, sources: ArrayLike, source_path: str, targets: ArrayLike, target_path: str) -> None:
+        """At each step, copies `source_path` of the `sources` to `target_path` of the `targets`, in every member."""
+        source, target = alike(sources=as_gids(sources, "sources"), targets=as_gids(targets, "targets"))
+        self._net.transfer(self._copies(source), source_path, self._copies(target), target_path)
+
+    def play(self, gids: ArrayLike, path: str, times: ArrayLike, values: ArrayLike, interpolate: bool = False) -> None:
+        """Drives the variable `path` of the `gids` with `values` at `times` in ms, alike in every member.
+
+        With `interpolate` it follows straight lines through them, as in `Network.play`.
+        """
+        self._net.play(self._copies(gids), path, times, values, interpolate)
+
+    def record(self, gids: ArrayLike, path: str) -> None:
+        """Samples the variable `path` of the `gids` at every step, in every member; see `traces`."""
+        self._net.record(self._copies(gids), path)
+
+    def set(self, gids: ArrayLike, path: str, values: ArrayLike) -> None:
+        """Gives the variable `path` of the `gids` these `values`, as `Network.set` does, alike in every member."""
+        array = as_numbers(values, path, infinite=True)
+        self.vary(gids, path, np.broadcast_to(array, (self.members, *array.shape)))
+
+    def vary(self, gids: ArrayLike, path: str, values: ArrayLike) -> None:
+        """Gives a variable other values in each member.
+
+        Args:
+            gids: The cells.
+            path: The variable, named as in `Network.set`.
+            values: For each member, what `Network.set` takes: usually one number.
+
+        Raises:
+            ModelError: There is no such cell or variable, or the shape does not fit.
+        """
+        own, array = as_gids(gids), np.atleast_1d(as_numbers(values, path, infinite=True))
+        self._net.set(
+            self._copies(own), path, self._by_member(array[:, None] if array.ndim == 1 else array, len(own), path)
+        )
+
+    def initialize(self, v: float | None = -65.0) -> None:
+        """Goes back to t = 0, with every voltage at `v` mV, as `Network.initialize` does. Collective."""
+        self._net.initialize(v)
+
+    def run(self, until: float) -> None:
+        """Advances all members to the time `until` in ms, as `Network.run` does. Collective.
+
+        Raises FloatingPointError if a voltage in any member is no longer finite.
+        """
+        self._net.run(until)
+
+    def get(self, gids: ArrayLike, path: str) -> NDArray[np.float64]:
+        """The variable `path` of the `gids`: an array with, for each member, what `Network.get` gives. Collective."""
+        values = self._net.get(self._copies(gids), path)
+        return values.reshape(-1, self.members, *values.shape[1:]).swapaxes(0, 1)
+
+    def spikes(self) -> list[Spikes]:
+        """A list of each member's `Spikes`, in ms. Collective."""
+        times, copies = self._net.spikes()
+        gids, members = np.divmod(copies, self.members)
+        order = np.argsort(members, kind="stable")
+        times, gids = times[order], gids[order]
+        ends = np.bincount(members, minlength=self.members).cumsum().tolist()
+        return [Spikes(times[start:end], gids[start:end]) for start, end in zip([0, *ends], ends)]
+
+    def traces(self, gid: int, path: str) -> list[Trace]:
+        """A list of each member's `Trace` of the variable `path` in the cell `gid`. Collective.
+
+        Raises ModelError if it was not recorded.
+        """
+        return self._net.traces(self._copies(gid), path)

@@ -1,0 +1,207 @@
+"""`Network`, and the calls that run it."""
+
+from __future__ import annotations
+
+import math
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..engine.arguments import as_gids
+from ..engine.placement import load_balance
+from ..engine.simulation import Simulation, Snapshot
+from ..engine.wiring import Namer, name_by_gid
+from ..kernel.tables import SPIKE, Reals, Records
+from ..model.mechanism import ModelError
+from ..recording import Recording, Spikes, Trace
+from .building import Building
+
+
+class Network(Building):
+    """Cells with gids and the connections between them, spread over the ranks of the current task.
+
+    Outside tasks it spreads over all ranks that run the script. Every rank makes the same calls with the same arrays,
+    and keeps its own share. Results are bit-identical for any number of ranks or threads::
+
+        net = Network()
+        net.add_cells(cell, gids=range(20))
+        net.connect(range(19), range(1, 20), "syn", weight=0.01, delay=1)
+        net.record(3, "soma(0.5).v")
+        net.run(100)
+        print(net.spikes().of(3), net.trace(3, "soma(0.5).v").values.max())
+
+    All arguments but `rate_tables` are also attributes, which may change between the pieces of a run.
+
+    Args:
+        dt: The time step in ms.
+        celsius: The temperature in °C.
+        rate_tables: Whether `hh` interpolates its rates in a table, as NEURON does by default.
+        seed: Keys the random streams of all `NetStim` cells.
+        threads: How many threads share each rank's cells.
+    """
+
+    def __init__(
+        self, *, dt: float = 0.025, celsius: float = 6.3, rate_tables: bool = False, seed: int = 0, threads: int = 1
+    ) -> None:
+        self.dt, self.celsius, self.seed, self.threads = dt, celsius, seed, threads
+        super().__init__(rate_tables, self._namer())
+        self._saved_to: dict[Path, bool] = {}  # since recording last started afresh: whether each has data
+        self._spikes: list[Records] = []
+        self._samples: list[tuple[Reals, Reals]] = []
+
+    @property
+    def t(self) -> float:
+        """The time in ms that the run has reached."""
+        return self._simulation.t if self._simulation else 0.0
+
+    @property
+    def min_delay(self) -> float:
+        """The shortest delay between cells in ms, as found at the start. Spikes are exchanged this often."""
+        return self._simulation.min_delay if self._simulation else math.inf
+
+    def _namer(self) -> Namer:
+        return name_by_gid
+
+    def initialize(self, v: float | None = -65.0) -> None:
+        """Goes back to t = 0, and forgets what was recorded. Collective.
+
+        Args:
+            v: The voltage in mV at which every segment starts. None keeps the present voltages.
+
+        Raises:
+            ModelError: A gid has no owner or two, or a delay between cells is below `dt`.
+        """
+        if self._simulation is None:
+            self._blueprint.probes = list(self._probes.values())
+            self._simulation = Simulation(self._blueprint, self._group)
+            self._settings = None
+        simulation = self._configured(self._simulation)
+        simulation.start(v)
+        self._record_afresh(simulation)
+
+    def _record_afresh(self, simulation: Simulation) -> None:
+        self._spikes = []
+        self._samples = [(np.full(1, self.t), simulation.sample()[None])]
+        self._saved_to = {}
+
+    def _configured(self, simulation: Simulation) -> Simulation:
+        if self._settings != (settings := (self.dt, self.celsius, self.seed, self.threads)):
+            simulation.configure(*settings)
+            self._settings = settings
+        simulation.is_prepared = False
+        return simulation
+
+    def _started(self) -> Simulation:
+        if self._simulation is None or not self._simulation.has_started:
+            self.initialize()
+        assert self._simulation is not None
+        return self._configured(self._simulation)
+
+    def run(self, until: float, *, save: str | PathLike[str] | None = None, every: float = 100.0) -> None:
+        """Advances in time. The first run, and the first after an addition, starts from t = 0 and -65 mV. Collective.
+
+        Args:
+            until: The time to reach, in ms. It is rounded to a step.
+            save: A file as in `Recording.save`. Rank 0 then writes what is recorded as the run goes, and forgets it.
+            every: The ms between two such writes.
+
+        Raises:
+            ModelError: As `initialize` does, or the network is past `until`.
+            FloatingPointError: A voltage is no longer finite. It names the gid and the time.
+            OSError: The file cannot be written.
+        """
+        if not 0 <= until < math.inf or not every > 0:
+            raise ModelError(f"a run ends at a finite time from 0 on and saves at intervals, not {until} and {every}")
+        simulation = self._started()
+        steps = math.floor((until - self.t) / self.dt + 0.5)
+        if steps < 0:
+            raise ModelError(f"the network is at t = {self.t:g}, past {until:g}; initialize() starts it again")
+        piece = max(steps if save is None else round(min(every, until) / self.dt), 1)
+        if save is not None and Path(save).absolute() not in self._saved_to:
+            if self.rank == 0:
+                Recording().save(save)  # a path that cannot be written fails now, not after the run
+            self._saved_to[Path(save).absolute()] = False
+        for done in range(0, max(steps, 1), piece):
+            for chunk in simulation.run(min(piece, steps - done)):
+                if self._probes:
+                    self._samples.append(chunk)
+            self._spikes.append(simulation.new_spikes())
+            if save is not None:
+                if recording := self.gather(clear=True):
+                    recording.save(save, append=self._saved_to[Path(save).absolute()])
+                self._saved_to[Path(save).absolute()] = True
+
+    def save_state(self) -> Snapshot:
+        """This rank's states, time and pending events, in memory, for `restore_state`. Collective."""
+        return self._started().save()
+
+    def restore_state(self, state: Snapshot) -> None:
+        """Goes back to a `state` from `save_state`. Parameters keep their present values. Collective.
+
+        Recording starts afresh from there. Raises ModelError if cells or connections have been added since.
+        """
+        simulation = self._started()
+        simulation.restore(state)
+        self._record_afresh(simulation)
+
+    def _own_spikes(self) -> Records:
+        return np.concatenate([np.zeros(0, SPIKE), *self._spikes])
+
+    def _own_traces(self) -> dict[tuple[int, str], Trace]:
+        if not self._samples or not self._simulation:
+            return {}
+        if len(self._samples) > 1:
+            self._samples = [tuple(map(np.concatenate, zip(*self._samples)))]  # type: ignore[list-item]
+        times, samples = self._samples[0]
+        return {key: Trace(times, samples[:, column]) for column, key in enumerate(self._probes)}
+
+    def spikes(self) -> Spikes:
+        """The spikes of all ranks since the start, in ms, by time and then by gid. Collective."""
+        spikes = np.frombuffer(b"".join(self._group.exchange("Network.spikes", self._own_spikes().tobytes())), SPIKE)
+        return Spikes.sorted(spikes["time"], spikes["gid"])
+
+    def trace(self, gid: int, path: str) -> Trace:
+        """What `record` has sampled of the variable `path` in the cell `gid`, as a `Trace`, on every rank. Collective.
+
+        Raises ModelError if it was not recorded.
+        """
+        return self.traces([gid], path)[0]
+
+    def traces(self, gids: ArrayLike, path: str) -> list[Trace]:
+        """Like `trace`, but a list with the variable `path` of each of the `gids`. Collective."""
+        wanted, own = as_gids(gids).tolist(), self._own_traces()
+        found = {gid: own[gid, path] for gid in wanted if (gid, path) in own}
+        if self.size > 1:
+            for part in self._group.allgather(found, "Network.traces"):
+                found |= part
+        if missing := [gid for gid in wanted if gid not in found]:
+            cell = self._name(missing[0])
+            raise ModelError(
+                f"{path!r} of {cell} was not recorded; call record() before run(), and load what was saved"
+            )
+        return [found[gid] for gid in wanted]
+
+    def gather(self, root: int = 0, clear: bool = False) -> Recording | None:
+        """All spikes and traces, on one rank. Collective.
+
+        Args:
+            root: The rank that gets them.
+            clear: Whether the network then forgets them.
+
+        Returns:
+            A `Recording` on that rank, and None on the others.
+        """
+        spikes = self._own_spikes()
+        parts = self._group.gather(
+            Recording((spikes["time"], spikes["gid"]), self._own_traces()), root, "Network.gather"
+        )
+        if clear:
+            self._spikes, self._samples = [], []
+        return None if parts is None else Recording.merge(parts)
+
+    def load_balance(self) -> float:
+        """The ranks' mean computing time since the start, over the longest: 1 is even. Collective."""
+        seconds = self._simulation.statistics.seconds if self._simulation else 0.0
+        return load_balance(self._group.allgather(float(seconds), "Network.load_balance"))

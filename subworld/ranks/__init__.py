@@ -1,0 +1,1 @@
+"""MPI, groups of ranks and their collectives, launchers, and waiting without holding a core."""

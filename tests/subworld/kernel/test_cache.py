@@ -1,0 +1,40 @@
+"""The cache of compiled code."""
+
+import sys
+
+import grimp
+import pytest
+
+from subworld.kernel import cache, driver
+
+
+def test_its_key_covers_every_module_that_the_kernel_imports():
+    graph = grimp.build_graph("subworld", cache_dir=None)
+    used = graph.find_upstream_modules("subworld.kernel", as_package=True) | {driver.__name__}
+    assert len(used) > 8
+    assert {sys.modules[name].__file__ for name in used} <= set(map(str, cache.sources()))
+
+
+@pytest.mark.slow
+def test_six_ranks_that_start_together_compile_once_and_another_cpu_keeps_apart(job, tmp_path):
+    source = """
+        from models import ring
+        from subworld.kernel import cache, codegen, driver
+        made, module_of = [], codegen.module_of
+        codegen.module_of = lambda routine, symbol: made.append(symbol) or module_of(routine, symbol)
+        net = ring(12)
+        net.record(3, "soma(0.5).v")
+        net.run(20)
+        show([sum(driver.advance.stats.cache_misses.values()), made, net.trace(3, "soma(0.5).v").values.tolist()])
+    """
+    env = {"BBSFARM_CACHE": str(tmp_path / "cache")}
+    misses, made, traces = zip(*job(6, source, env=env).shown)
+    symbols = [symbol for own in made for symbol in own]
+    assert sum(misses) == 1
+    assert len(symbols) == len(set(symbols)) > 10
+    next((tmp_path / "cache").glob("*/routine_*")).write_bytes(b"damaged")
+    again = job(0, source, env=env).value
+    assert [again[0], len(again[1]), again[2]] == [0, 1, traces[0]]
+    generic = job(0, source, env=env | {"NUMBA_CPU_NAME": "generic"}).value
+    assert [generic[0], generic[2]] == [1, traces[0]]
+    assert len(list((tmp_path / "cache").iterdir())) == 2

@@ -1,0 +1,116 @@
+"""Ensembles, threads and stopping."""
+
+import signal
+import time
+
+import numpy as np
+import pytest
+from models import BALL_AND_STICK
+
+from subworld import Cell, Ensemble, HalfGap, IClamp, IntFire1, ModelError, NetStim, Network, Section, hh
+
+pytestmark = pytest.mark.usefixtures("compiled")
+GAP_CELL = Cell(
+    {"soma": Section(L=9, diam=9, mechanisms=[hh()])},
+    {"gap": HalfGap(r=900).at("soma"), "clamp": IClamp(dur=99).at("soma")},
+)
+
+
+def build(net, vary, gnabar, leak, weight, delay, gaps):
+    net.add_cells(BALL_AND_STICK, [0, 1, 7])
+    net.add_cells(NetStim(start=0, noise=1), [3])
+    net.add_cells(IntFire1(), [4])
+    net.add_spike_source(5, [2, 9.99])
+    net.connect([3, 5], [0, 1], "excite", weight=0.02, delay=0)
+    net.connect([0, 1, 7, 4], [1, 7, 0, 7], "excite", weight=weight, delay=delay)
+    net.connect([0, 1], 4, weight=0.8, delay=1)
+    net.set([0, 1], "dend.L", [150, 180])
+    vary([0, 1, 7], "soma.hh.gnabar", gnabar)
+    vary([7], "dend.pas.g", leak)
+    if gaps:
+        net.add_cells(GAP_CELL, [8])
+        net.transfer(0, "soma(0.5).v", 8, "gap.vgap")
+        net.play(8, "clamp.amp", [0, 50], [0, 0.02], interpolate=True)
+    net.record(8 if gaps else 7, "soma(0.5).v")
+    net.run(50)
+    return net
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_each_member_is_bit_identical_to_its_run_alone(gaps):
+    rng, members, gid = np.random.default_rng(1), 11, 8 if gaps else 7
+    values = [rng.uniform(0.1, 0.2, members), rng.uniform(0, 0.002, (members, 1, 7))]
+    values += [rng.uniform(0, 0.02, (members, 4)), rng.uniform(0.5, 3, (members, 1))]
+    ensemble = Ensemble(members, seed=4)
+    build(ensemble, ensemble.vary, *values, gaps)
+    for member, (spikes, trace) in enumerate(zip(ensemble.spikes(), ensemble.traces(gid, "soma(0.5).v"), strict=True)):
+        net = Network(seed=4)
+        build(net, net.set, *(value[member] for value in values), gaps)
+        assert {0, 3, 4} <= set(spikes.gids)
+        np.testing.assert_array_equal(spikes, net.spikes())
+        np.testing.assert_array_equal(trace, net.trace(gid, "soma(0.5).v"))
+        np.testing.assert_array_equal(ensemble.get([0, 7], "dend.v")[member], net.get([0, 7], "dend.v"))
+
+
+def test_an_ensembles_errors_name_the_member():
+    ensemble = Ensemble(3)
+    ensemble.add_cells(GAP_CELL, [5])
+    ensemble.vary(5, "clamp.amp", [0, 0, np.inf])
+    with pytest.raises(FloatingPointError, match="gid 5 of member 2 is not finite"):
+        ensemble.run(1)
+    with pytest.raises(ModelError, match="gid 6 of member 0 has no owner"):
+        ensemble.set(6, "clamp.amp", 0)
+    with pytest.raises(ModelError, match="'gid 9' here"):
+        ensemble.set(5, "clamp.gid 9", 0)
+
+
+def test_threads_change_nothing():
+    def run(*threads):
+        net, rng = Network(), np.random.default_rng(2)
+        net.add_cells(BALL_AND_STICK, range(300))
+        net.add_cells(NetStim(start=0, noise=1), range(300, 600))
+        net.connect(range(300, 600), range(300), "excite", weight=0.01, delay=0)
+        net.connect(*rng.integers(300, size=(2, 3000)), "excite", weight=0.001, delay=rng.uniform(0.1, 2, 3000))
+        for until, net.threads in zip((15, 40), threads):
+            net.run(until)
+        return np.array(net.spikes()), net.get(range(300), "dend.v")
+
+    alone = run(1, 1)
+    assert alone[0].shape[1] > 1000
+    for threads in ((2, 2), (5, 1), (1, 64)):
+        for ours, expected in zip(run(*threads), alone):
+            np.testing.assert_array_equal(ours, expected)
+
+
+def test_threads_through_h_on_two_ranks(job):
+    source = """
+        from ballstick import *
+        cells = make_cells(200)
+        for gid, cell in cells.items():
+            cell.listen_to(gid // 2)
+        results = [[pc.nthread(threads), run(cells, 40)] for threads in (1, 3)]
+        show(results) if pc.id() else None
+    """
+    (one, alone), (three, threaded) = job(2, source).value
+    assert [one, three] == [1, 3]
+    assert threaded == alone
+    assert len(alone) == 200
+
+
+def test_a_long_run_stops_at_a_timeout_and_at_ctrl_c(launcher):
+    running = launcher.start(
+        0,
+        """
+        from models import ring
+        def endless(): ring(3000, threads=2).run(1e9)
+        ring(2).run(1)
+        show(raised(ParallelContext().executor(timeout=0.5).submit(endless).result))
+        endless()
+        """,
+    )
+    running.wait_for(lambda: running.outcome().shown)
+    time.sleep(0.3)
+    running.process.send_signal(signal.SIGINT)
+    outcome = running.finish(status=None)
+    assert outcome.value.startswith("TimeoutError")
+    assert "KeyboardInterrupt" in outcome.err
