@@ -14,13 +14,12 @@ from ..checks import whole_number
 from ..model.cell import GEOMETRY, check_geometry, site_at
 from ..model.ions import ION_DEFAULTS
 from ..model.mechanism import MECHANISMS, Channel, Mechanism
+from ..model.outline import Outline
 from ..model.tracing import observables_of
 from .base import Change, Holder, Located, Pointer, Strict, register, unsupported
-from .outline import Outline
 
 _DEFAULTS = {"L": 100.0, "diam": 500.0, "Ra": 35.4, "cm": 1.0, "v": -65.0}
-_SIDES = ("resistance_factor0", "resistance_factor1")
-_FACTORS = ("area_factor", *_SIDES)
+_FACTORS = ("area_factor", "resistance_factor0", "resistance_factor1")
 END_VOLTAGES = ("(0).v", "(1).v")
 
 SECTIONS: WeakValueDictionary[int, Section] = WeakValueDictionary()
@@ -280,13 +279,11 @@ class Section(Holder, Strict):
 
     def _follow_outline(self) -> None:
         if len(self._outline) > 1 and self._outline.arcs()[-1] > 0:
-            values = self._outline.segments(self.nseg)
-            if self._end:
-                values |= {side: values[other] for side, other in zip(_SIDES, reversed(_SIDES))}
+            values = self._outline.segments(self.nseg, flipped=bool(self._end))
         else:
             values = {key: [1.0] * self.nseg for key in _FACTORS if key in self._values}
         for key, column in values.items():
-            self._values[key] = column[::-1] if self._end else column
+            self._values[key] = column
             if held := self._held(key):
                 held.column[held.rows] = self._values[key]
                 register.changed.add(Change.PARAMETERS)

@@ -125,7 +125,8 @@ class Population:
         cohort = self.cohorts[index]
         column = cohort.layout.defaults.copy()
         for path, value in values.items():
-            column[cohort.layout.rows(path)] = value
+            if cohort.layout.has(path):  # a section may give values to an ion that nothing there reads
+                column[cohort.layout.rows(path)] = value
         slots = np.arange(cohort.count, cohort.count + len(gids))
         cohort.add(column, len(gids))
         self._added.append(Roster(np.array(gids, np.int64), np.full(len(gids), index), slots))

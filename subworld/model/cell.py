@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .ions import IonStyle
 from .mechanism import Channel, Mechanism, ModelError, Point, PointProcess, finite_numbers
+from .outline import Outline
 
 GEOMETRY = ("L", "diam", "Ra", "cm")
 
@@ -30,6 +32,12 @@ class Section:
         mechanisms: Its channels, such as `[hh(), pas(g=1e-4)]`.
         parent: The name of a section and a position on it from 0 to 1, such as `("soma", 1)`. None for the root.
         end: Which end of this section, 0 or 1, joins the parent.
+        points: Rows of x, y, z and diameter in µm, from the end that joins the parent. With them, `L` and `diam` are
+            derived, and each segment has the area and the resistance of its chain of cones, as in NEURON.
+        ions: Values of the ions' variables, such as `{"ena": 50, "cao": 2}` in mV and mM: one value, or one for each
+            segment. "cai0" and "cao0" are the concentrations at which a pool from a mod file starts. Those that no
+            mechanism here uses have no effect.
+        ion_styles: By ion, an `IonStyle` in place of the one that follows from the mechanisms.
 
     Raises:
         ModelError: A size is not above zero, a list does not fit `nseg`, or a mechanism is no channel or comes twice.
@@ -43,6 +51,12 @@ class Section:
     mechanisms: Sequence[Channel] = ()
     parent: tuple[str, float] | None = None
     end: int = 0
+    points: Sequence[Sequence[float]] = field(default=(), repr=False)
+    ions: Mapping[str, float | Sequence[float]] = field(default_factory=dict, hash=False)
+    ion_styles: Mapping[str, IonStyle] = field(default_factory=dict, hash=False)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"ions": {}, "ion_styles": {}} | state)  # release 1 had neither
 
     def __post_init__(self) -> None:
         if not isinstance(self.nseg, Integral) or self.nseg < 1:
@@ -51,6 +65,12 @@ class Section:
             raise ModelError(f"a section joins its parent at end 0 or 1, not {self.end!r}")
         if self.parent is not None and (isinstance(self.parent, str) or len(self.parent) != 2):
             raise ModelError(f"parent is a name and a position, such as ('soma', 1), not {self.parent!r}")
+        object.__setattr__(self, "points", tuple(map(tuple, np.array(self.points, float).reshape(-1, 4).tolist())))
+        if self.points:
+            object.__setattr__(self, "L", self._cones["L"][0])
+            object.__setattr__(self, "diam", self._cones["diam"])
+        object.__setattr__(self, "ions", {name: self._per_segment(name, value) for name, value in self.ions.items()})
+        object.__setattr__(self, "ion_styles", dict(self.ion_styles))
         for name in GEOMETRY:
             object.__setattr__(self, name, self._per_segment(name, getattr(self, name)))
             check_geometry(name, getattr(self, name))
@@ -63,6 +83,17 @@ class Section:
         names = [type(mechanism).__name__ for mechanism in self.mechanisms]
         if len(set(names)) < len(names):
             raise ModelError(f"a section holds each mechanism once, not {', '.join(names)}")
+
+    @cached_property
+    def _cones(self) -> dict[str, list[float]]:
+        outline = Outline()
+        outline.points = np.array(self.points, np.float32)
+        return outline.segments(self.nseg, flipped=bool(self.end))
+
+    @property
+    def geometry(self) -> dict[str, float | Sequence[float]]:
+        """Its sizes by name, as the simulator takes them. With 3-D points, also how its cones differ from cylinders."""
+        return {**(self._cones if self.points else {}), **{key: getattr(self, key) for key in GEOMETRY}}
 
     def _per_segment(self, name: str, value: object) -> float | tuple[float, ...]:
         numbers = value if type(value) is float else finite_numbers(value, name)
@@ -96,6 +127,7 @@ class SectionShape(NamedTuple):
     parent: Site | None
     end: int
     channels: tuple[type[Mechanism], ...]
+    ion_styles: tuple[tuple[str, IonStyle], ...] = ()
 
 
 class PointShape(NamedTuple):
@@ -109,6 +141,7 @@ class Shape(NamedTuple):
 
     sections: tuple[SectionShape, ...]
     points: tuple[PointShape, ...]
+    pointers: tuple[tuple[str, str], ...] = ()  # the path of each, and that of the variable it stands for
 
 
 @dataclass(frozen=True)
@@ -119,6 +152,8 @@ class Cell:
         sections: By name. Exactly one has no parent. A name has no dots or parentheses.
         points: By name, each with its place, as in `{"syn": ExpSyn(tau=2).at("dend", 0.8)}`. The cell's spikes are
             those of the first that can fire, such as a `SpikeDetector`.
+        pointers: For a mechanism's pointer, the variable of this cell that it stands for, both as paths:
+            `{"syn.vpre": "soma(0.5).v"}`.
 
     Raises:
         ModelError: The sections are not one tree, a name is invalid or used twice, or a point has no valid place.
@@ -126,10 +161,12 @@ class Cell:
 
     sections: Mapping[str, Section]
     points: Mapping[str, Point] = field(default_factory=dict)
+    pointers: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sections", MappingProxyType(dict(self.sections)))
         object.__setattr__(self, "points", MappingProxyType(dict(self.points)))
+        object.__setattr__(self, "pointers", MappingProxyType(dict(self.pointers)))
         for name in [*self.sections, *self.points]:
             if not isinstance(name, str) or not name or set(name) & set(".()"):
                 raise ModelError(f"a name is text without dots or parentheses, not {name!r}")
@@ -143,7 +180,7 @@ class Cell:
         self._check_tree()
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Cell, (dict(self.sections), dict(self.points))
+        return Cell, (dict(self.sections), dict(self.points), dict(self.pointers))
 
     def _check_tree(self) -> None:
         children: dict[str | None, list[str]] = {}
@@ -157,6 +194,10 @@ class Cell:
         if loop := self.sections.keys() - set(reached):
             raise ModelError(f"the sections {sorted(loop)} form a loop")
 
+    def _kinds_in(self, section: str) -> list[type[Mechanism]]:
+        points = [point.mechanism for point in self.points.values() if point.section == section]
+        return [type(mechanism) for mechanism in (*self.sections[section].mechanisms, *points)]
+
     def _site(self, section: str, x: float) -> Site:
         if section not in self.sections:
             raise ModelError(f"the cell has no section {section!r}; it has {', '.join(self.sections)}")
@@ -167,13 +208,21 @@ class Cell:
         """The cell without its numbers. Cells of one shape are computed side by side."""
         return Shape(
             tuple(
-                SectionShape(name, s.nseg, s.parent and self._site(*s.parent), s.end, tuple(map(type, s.mechanisms)))
+                SectionShape(
+                    name,
+                    s.nseg,
+                    s.parent and self._site(*s.parent),
+                    s.end,
+                    tuple(map(type, s.mechanisms)),
+                    tuple(s.ion_styles.items()),
+                )
                 for name, s in self.sections.items()
             ),
             tuple(
                 PointShape(name, type(point.mechanism), self._site(point.section, point.x))
                 for name, point in self.points.items()
             ),
+            tuple(self.pointers.items()),
         )
 
     @cached_property
@@ -188,7 +237,9 @@ class Cell:
         """Every number of the cell, by the path that `Network.set` takes."""
         values: dict[str, float | Sequence[float]] = {}
         for name, section in self.sections.items():
-            values |= {f"{name}.{key}": getattr(section, key) for key in GEOMETRY}
+            values |= {f"{name}.{key}": value for key, value in section.geometry.items()}
+            used = {variable for kind in self._kinds_in(name) for ion in kind.ions for variable in ion.defaults}
+            values |= {f"{name}.{key}": value for key, value in section.ions.items() if key in used}
             for channel in section.mechanisms:
                 values |= {f"{name}.{type(channel).__name__}.{k}": v for k, v in channel.values.items()}
         for name, point in self.points.items():

@@ -27,6 +27,29 @@ class Ion(NamedTuple):
     def current(self) -> str:
         return f"i{self.name}"
 
+    @property
+    def defaults(self) -> dict[str, float]:
+        """Its variables with NEURON's values, in mV, mM and mA/cm². Those that end in 0 are where pools start."""
+        reversal, inside, outside = _KNOWN.get(self.name, (0.0, 1.0, 1.0))
+        values = {self.reversal: reversal, self.inside: inside, self.outside: outside, self.current: 0.0}
+        return values | {f"{self.inside}0": inside, f"{self.outside}0": outside}
+
+
+class IonStyle(NamedTuple):
+    """How an ion's variables follow from each other in one section, as NEURON's `ion_style` has it.
+
+    Attributes:
+        resets: Whether the concentrations go back to their starting values at t = 0.
+        nernst_at_start: Whether the reversal potential follows from the concentrations at t = 0.
+        nernst_each_step: Whether it does at every step.
+    """
+
+    resets: bool
+    nernst_at_start: bool
+    nernst_each_step: bool
+
+
+_KNOWN = {"na": (50.0, 10.0, 140.0), "k": (-77.0, 54.4, 2.5), "ca": (132.4579341637009, 5e-5, 2.0)}
 
 IONS = Ion("na", 1), Ion("k", 1), Ion("ca", 2)
 # NEURON's defaults, in mV, mM and mA/cm².

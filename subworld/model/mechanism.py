@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import BbsfarmError
 from .expression import Value
-from .ions import ION_CURRENTS
+from .ions import ION_CURRENTS, IONS, Ion
 
 _METHODS = ("initial", "kinetics", "current", "on_event", "on_wake", "fires", "reset", "before_step")
 _RESERVED = frozenset({"v", "t", "dt", "celsius", "diam", "area", "at", "values", "parameters", "states"})
@@ -64,6 +64,7 @@ class Mechanism:
 
     parameters: ClassVar[dict[str, float]] = {}
     states: ClassVar[dict[str, State]] = {}
+    ions: ClassVar[tuple[Ion, ...]] = IONS
     values: dict[str, float | tuple[float, ...]]
 
     def __init_subclass__(cls) -> None:

@@ -28,8 +28,11 @@ class Outline:
         self.points[:, :3] = first + (self.points[:, :3] - first) * ratio
         self.length = length
 
-    def segments(self, nseg: int) -> dict[str, list[float]]:
-        """L and diam, and the factors by which a chain of cones differs from a cylinder of that size."""
+    def segments(self, nseg: int, flipped: bool = False) -> dict[str, list[float]]:
+        """L and diam, and the factors by which a chain of cones differs from a cylinder of that size.
+
+        With `flipped`, the points start at the section's end 1.
+        """
         arcs, diameters = self.arcs(), np.abs(self.points[:, 3]).tolist()
         if arcs[-1] <= 0 or min(diameters) <= 0:
             raise ValueError("a section's 3-D points need a length and diameters above zero")
@@ -52,4 +55,7 @@ class Outline:
             "area_factor": (area[::2] + area[1::2]) / (mean * 2 * half),
         }
         values |= {f"resistance_factor{side}": resistance[side::2] * mean**2 / half for side in (0, 1)}
-        return {key: array.tolist() for key, array in values.items()}
+        if flipped:
+            first, second = "resistance_factor0", "resistance_factor1"
+            values[first], values[second] = values[second], values[first]
+        return {key: array[:: -1 if flipped else 1].tolist() for key, array in values.items()}
