@@ -4,6 +4,7 @@
 """
 
 from subworld import BbsfarmError, CollectiveError, __version__
+from subworld.compat.modfiles import load_mechanisms
 from subworld.moved import keep_old_names
 
 from .context import ParallelContext
@@ -11,7 +12,16 @@ from .execution.world import mpi_library
 from .namespace import h
 from .transport.failure import DeadlockError
 
-__all__ = ["BbsfarmError", "CollectiveError", "DeadlockError", "ParallelContext", "__version__", "h", "mpi_library"]
+__all__ = [
+    "BbsfarmError",
+    "CollectiveError",
+    "DeadlockError",
+    "ParallelContext",
+    "__version__",
+    "h",
+    "load_mechanisms",
+    "mpi_library",
+]
 
 keep_old_names(
     {

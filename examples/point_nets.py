@@ -35,6 +35,8 @@ class Cell:
         self.noise.interval, self.noise.noise, self.noise.start, self.noise.number = 100, 0.5, 0, 1e9
         self.noise.noiseFromRandom123(gid, 0, 0)
         self.inputs = [h.NetCon(self.noise, self.synapse, 0, 5, 0.5)]
+
+    def connect(self, gid):
         random = h.Random()
         random.Random123(gid, 1, 0)
         for _ in range(int(random.discunif(0, 10))):
@@ -45,6 +47,8 @@ class Cell:
 is_hh = [args.kind == "hh" or (args.kind == "hybrid" and gid % 2 == 0) for gid in range(args.cells)]
 ranks = balance([3 if hh else 1 for hh in is_hh], pc.nhost())  # round-robin could give one rank all the dear cells
 cells = {gid: Cell(gid, is_hh[gid]) for gid, rank in enumerate(ranks) if rank == pc.id()}
+for gid, cell in cells.items():
+    cell.connect(gid)
 
 times, gids, clock = h.Vector(), h.Vector(), h.Vector().record(h._ref_t, 0.1)
 pc.spike_record(-1, times, gids)

@@ -11,9 +11,19 @@ from typing import TYPE_CHECKING
 
 from .engine.placement import balance
 from .errors import BbsfarmError
+from .importers.nmodl import load_mod
 from .model.builtin import Exp2Syn, ExpSyn, HalfGap, IClamp, IntFire1, Izhi2007b, NetStim, SpikeDetector, hh, pas
 from .model.cell import Cell, Section
-from .model.mechanism import Channel, ModelError, PointProcess, State
+from .model.mechanism import (
+    ArtificialCell,
+    Channel,
+    ConnectionState,
+    ModelError,
+    Pointer,
+    PointProcess,
+    RandomStream,
+    State,
+)
 from .moved import keep_old_names
 from .ranks.group import CollectiveError
 from .recording import Recording, Spikes, Trace
@@ -24,10 +34,12 @@ if TYPE_CHECKING:
     from .network.network import Network
 
 __all__ = [
+    "ArtificialCell",
     "BbsfarmError",
     "Cell",
     "Channel",
     "CollectiveError",
+    "ConnectionState",
     "Ensemble",
     "Exp2Syn",
     "ExpSyn",
@@ -39,6 +51,8 @@ __all__ = [
     "NetStim",
     "Network",
     "PointProcess",
+    "Pointer",
+    "RandomStream",
     "Recording",
     "Section",
     "SpikeDetector",
@@ -48,6 +62,7 @@ __all__ = [
     "__version__",
     "balance",
     "hh",
+    "load_mod",
     "pas",
 ]
 

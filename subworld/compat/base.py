@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import Enum, auto
 from itertools import count
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol, Self
 from weakref import WeakValueDictionary, ref
 
@@ -40,6 +41,8 @@ class Running(Protocol):
     def t(self) -> float: ...
 
     def send_event(self, netcon: Any, time: float) -> None: ...
+
+    def function(self, kind: type[Mechanism], name: str, instance: Any) -> Callable[..., object] | None: ...
 
 
 class Register:
@@ -102,6 +105,9 @@ class Holder(Structural):
 
     _values: dict[str, list[float]]  # by the end of a path: "L", "hh.gnabar", "tau"
     _place: Place | None = None
+    # By key and position: what its POINTERs stand for, and the h.Random of its streams. Most have none.
+    _bindings: Mapping[tuple[str, float | None], Pointer] = MappingProxyType({})
+    _randoms: Mapping[tuple[str, float | None], Any] = MappingProxyType({})
 
     def _held(self, key: str) -> Held | None:
         if self._place is None:

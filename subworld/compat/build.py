@@ -10,16 +10,17 @@ from weakref import ref
 
 import numpy as np
 
-from ..engine.blueprint import Blueprint
+from ..engine.blueprint import Blueprint, Tap
 from ..engine.population import Form
 from ..model.cell import PointShape, SectionShape, Shape, Site, site_at
 from ..model.mechanism import ArtificialCell, ModelError
-from .base import Located, Place, path_of, register
+from ..model.tracing import equations_of
+from .base import Holder, Located, Place, Pointer, path_of, register, unsupported
 from .gids import gids
 from .morphology import roots
 from .netcon import NETCONS, NetCon, Wired
 from .points import POINTS, PointObject
-from .sections import END_VOLTAGES, SECTIONS, Section
+from .sections import END_VOLTAGES, ION_STARTS, SECTIONS, Section
 
 Parts = dict[str, Any]  # a cell's sections and points, by their names in its shape
 
@@ -31,7 +32,9 @@ def _shape_of(root: Section) -> tuple[Shape, Parts]:
         above = section.parentseg()
         parent = site_at(names[above.sec], above.sec.nseg, above.x) if above else None
         channels = tuple(kind for _, kind in sorted(section._channels.items()))
-        sections.append(SectionShape(name, section.nseg, parent, section._end, channels))
+        sections.append(
+            SectionShape(name, section.nseg, parent, section._end, channels, tuple(section._ion_styles.items()))
+        )
         for point in sorted(section._points.values(), key=attrgetter("_x", "_serial")):
             placed.append((point, site_at(name, section.nseg, point._x)))
     parts: Parts = {name: section for section, name in names.items()}
@@ -39,12 +42,44 @@ def _shape_of(root: Section) -> tuple[Shape, Parts]:
     for k, (point, site) in enumerate(sorted(placed, key=_kind_of_placed)):
         points.append(PointShape(f"p{k}", point._kind, site))
         parts[f"p{k}"] = point
-    return Shape(tuple(sections), tuple(points)), parts
+    return Shape(tuple(sections), tuple(points), _pointers_within(parts)), parts
+
+
+def _bindings(holder: Holder) -> Iterator[tuple[Pointer, Pointer]]:
+    """Each of its POINTERs, and what that stands for."""
+    for (key, x), target in holder._bindings.items():
+        yield Pointer(holder, key, x), target
+
+
+def _path(part: str, pointer: Pointer) -> str:
+    return f"{part}.{pointer.key}" if pointer.x is None else f"{part}({pointer.x}).{pointer.key}"
+
+
+def _pointers_within(parts: Parts) -> tuple[tuple[str, str], ...]:
+    names = {holder: part for part, holder in parts.items()}
+    return tuple(
+        (_path(part, own), _path(names[target._living()], target))
+        for part, holder in parts.items()
+        for own, target in _bindings(holder)
+        if target._living() in names
+    )
 
 
 def _kind_of_placed(placed: tuple[Located, Site]) -> str:
     point, _ = placed
     return point._kind.__name__
+
+
+def _is_bound_within(parts: Parts, part: str, key: str) -> bool:
+    """Then its row is that of the other variable, which must keep its value."""
+    return any(own.key == key and target.owner() in parts.values() for own, target in _bindings(parts[part]))
+
+
+def _check_only_read(holder: Any, key: str) -> None:
+    channel, _, name = key.rpartition(".")
+    kind = holder._channels[channel] if channel else holder._kind
+    if any(name in stores for stores in equations_of(kind, False).assignments()):
+        unsupported(f"a POINTER such as {kind.__name__}.{name}, which is assigned, to a variable of another cell")
 
 
 def _cells() -> Iterator[tuple[Form, Parts]]:
@@ -60,7 +95,7 @@ class Build:
             holder._leave_network()
         self.rate_tables = rate_tables
         self.blueprint = Blueprint(rate_tables)
-        self.artificial: dict[int, ref[PointObject]] = {}  # by the cell's number
+        self.wakers: dict[tuple[int, int], ref[PointObject]] = {}  # by the cell's number and the port of its wakes
         self.senders: dict[int, ref[PointObject]] = {}  # by gid
         self.netcons: list[ref[NetCon]] = []  # by their positions among the connections
         # Private gids follow the order of creation, which is the same on any number of ranks.
@@ -71,10 +106,13 @@ class Build:
         for shape, cells in by_shape.items():
             self._add(shape, cells)
         self._connect()
+        self._link()
 
     def _add(self, shape: Form, cells: list[Parts]) -> None:
         first = self.blueprint.population.count
-        outputs = [p.name for p in shape.points if hasattr(p.kind, "fires")] if isinstance(shape, Shape) else [""]
+        outputs = (
+            [p.name for p in shape.points if equations_of(p.kind, False).can_fire] if isinstance(shape, Shape) else [""]
+        )
         for parts in cells:
             for point in (parts[name] for name in outputs):
                 point._key = point._gid if point._is_output else -1 - point._serial
@@ -87,15 +125,29 @@ class Build:
         variables = {(part, key) for parts in cells for part, holder in parts.items() for key in holder._values}
         ends = {(part, key) for part, key in variables if key in END_VOLTAGES}
         for part, key in [*sorted(ends), *sorted(variables - ends)]:
-            if cohort.layout.has(path := path_of(part, key)):
+            if cohort.layout.has(path := path_of(part, key)) and not _is_bound_within(cells[0], part, key):
                 rows = cohort.layout.rows(path)
                 default = cohort.layout.defaults[rows]
                 cohort.memory[cohort.index(slots, rows)] = [parts[part]._values.get(key, default) for parts in cells]
+        for name, start in ION_STARTS.items():
+            for section in shape.sections if isinstance(shape, Shape) else ():
+                if cohort.layout.has(path := f"{section.name}.{name}"):
+                    cohort.memory[cohort.index(slots, cohort.layout.rows(path))] = start
+        wake_ports = {part or "": self.blueprint.wiring.port(r.wake) for part, r in cohort.layout.receivers.items()}
         for number, (slot, parts) in enumerate(zip(slots.tolist(), cells), first):
             for part, holder in parts.items():
                 holder._place = Place(cohort, slot, number, part)
-            if not isinstance(shape, Shape):
-                self.artificial[number] = ref(parts[""])
+            self.wakers |= {(number, port): ref(parts[part]) for part, port in wake_ports.items() if port >= 0}
+
+    def _link(self) -> None:
+        """A POINTER to another cell gets a copy of the variable, twice in each step."""
+        for holder in (*SECTIONS.values(), *POINTS.values()):
+            for own, target in _bindings(holder):
+                here, there = holder._place, target._living()._place
+                if here and there and here.number != there.number:
+                    _check_only_read(holder, own.key)
+                    source = Tap(there.number, _path(there.part, target))
+                    self.blueprint.links.append((source, Tap(here.number, _path(here.part, own))))
 
     def _connect(self) -> None:
         wiring = self.blueprint.wiring
@@ -103,6 +155,7 @@ class Build:
         rows, wired = [], []
         for netcon in list(NETCONS.values()):
             target, sender = netcon.syn(), netcon._sender()
+            netcon._present_weights()
             netcon._wired = None
             if target is None or target._place is None:
                 continue
@@ -115,12 +168,12 @@ class Build:
             else:
                 source = netcon._source_gid
             cohort, _, number, part = target._place
-            rows.append((source, number, wiring.port(cohort.layout.ports[part or None])))
+            rows.append((source, number, wiring.port(cohort.layout.synapses[part or None].event)))
             wired.append(netcon)
         source_gids, numbers, ports = np.array(rows, np.int64).reshape(-1, 3).T
         wiring.add_ports(source_gids.copy(), numbers, ports, np.zeros(len(rows)), np.zeros(len(rows)))
         self.blueprint.never_fire.append(nobody)
         for index, netcon in enumerate(wired):
-            netcon._wired = Wired(wiring.connections, index)
+            netcon._wired = Wired(wiring, index)
             netcon._update()
         self.netcons = list(map(ref, wired))

@@ -11,9 +11,12 @@ from inspect import cleandoc
 from typing import TYPE_CHECKING, Any
 
 from ..model import builtin  # noqa: F401  (defining a mechanism is what makes it known)
-from ..model.mechanism import MECHANISMS, Channel, Mechanism, ModelError
-from . import morphology, sections
+from ..model.ions import IonStyle
+from ..model.mechanism import Channel, Mechanism, ModelError
+from . import mechanisms, morphology, sections
 from .base import Callback, Reference, Strict, TimePointer, register, unsupported
+from .instances import ion_is_used
+from .modfiles import find_mechanism, load_mechanisms
 from .netcon import NetCon, PatternStim
 from .points import PointObject, make_point
 from .random import Random, mcell_ran4_init
@@ -182,6 +185,8 @@ class Namespace(Strict):
     finitialize = staticmethod(runtime.finitialize)
     frecord_init = staticmethod(runtime.restart_recording)
     lambda_f = staticmethod(morphology.lambda_f)
+    load_mechanisms = staticmethod(load_mechanisms)
+    setpointer = staticmethod(mechanisms.setpointer)
     mcell_ran4_init = staticmethod(mcell_ran4_init)
     topology = staticmethod(morphology.topology)
 
@@ -205,16 +210,19 @@ class Namespace(Strict):
             return _CONSTANTS[name]
         if name in _SECTION_CALLS:
             return _section_call(name)
-        if kind := MECHANISMS.get(name):
-            return ChannelName(kind) if issubclass(kind, Channel) else _maker(kind)
         if name.startswith("__"):
             raise AttributeError(name)
+        if kind := find_mechanism(name):
+            return ChannelName(kind) if issubclass(kind, Channel) else _maker(kind)
+        if (found := mechanisms.named(name)) is not None:
+            return found
         unsupported(f"h.{name}")
 
     def __setattr__(self, name: str, value: object) -> None:
-        if not name.startswith("_") and not isinstance(getattr(type(self), name, None), property | float | int):
+        if name.startswith("_") or isinstance(getattr(type(self), name, None), property | float | int):
+            object.__setattr__(self, name, value)
+        elif not mechanisms.assign(name, value):
             unsupported(f"setting h.{name}")
-        object.__setattr__(self, name, value)
 
     def __call__(self, statement: str) -> None:
         unsupported(f"hoc statements such as {statement!r}")
@@ -242,6 +250,22 @@ class Namespace(Strict):
     def area(self, x: float, sec: sections.Section) -> float:
         """The membrane in µm² of the segment at `x` on the section `sec`."""
         return sec(x).area()
+
+    def ismembrane(self, name: str, sec: sections.Section) -> bool:
+        """Whether the section `sec` has the channel `name`, or a mechanism that uses the ion such as "ca_ion"."""
+        ions = [ion for kind in sec._channels.values() for ion in kind.ions if ion_is_used(kind, ion)]
+        return sec.has_membrane(name) or any(name == f"{ion.name}_ion" for ion in ions)
+
+    def ion_style(self, name: str, *style: int, sec: sections.Section) -> None:
+        """Sets how the variables of the ion `name`, such as "ca_ion", follow from each other in the section `sec`.
+
+        Of NEURON's five numbers in `style`, the last three count: whether the reversal potential is computed at the
+        start, whether at each step, and whether the concentrations are reset at the start.
+        """
+        if len(style) != 5:
+            unsupported("h.ion_style with anything but five numbers")
+        sec._leave_network()
+        sec._ion_styles[name.removesuffix("_ion")] = IonStyle(bool(style[4]), bool(style[2]), bool(style[3]))
 
     def load_file(self, name: str) -> int:
         """Returns 1 for the `name` of a standard file such as "stdrun.hoc". Others raise NotImplementedError."""

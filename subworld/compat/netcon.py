@@ -9,6 +9,7 @@ from weakref import WeakValueDictionary, ref
 
 from ..model.builtin import SpikeDetector
 from ..model.mechanism import ArtificialCell
+from ..model.tracing import equations_of
 from .base import Callback, Change, Pointer, Strict, Structural, register, unsupported
 from .gids import gids
 from .points import PointObject, SpikeRecord, detector_at
@@ -16,7 +17,7 @@ from .sections import Section, Segment
 from .vector import Vector
 
 if TYPE_CHECKING:
-    from ..engine.wiring import Connections
+    from ..engine.wiring import Wiring
 
 NETCONS: WeakValueDictionary[int, NetCon] = WeakValueDictionary()
 PATTERNS: WeakValueDictionary[int, PatternStim] = WeakValueDictionary()
@@ -25,7 +26,7 @@ PATTERNS: WeakValueDictionary[int, PatternStim] = WeakValueDictionary()
 class Wired(NamedTuple):
     """Where the built network keeps a NetCon."""
 
-    connections: Connections
+    wiring: Wiring
     position: int
 
 
@@ -36,7 +37,7 @@ def _source_of(source: Pointer | PointObject | None) -> PointObject | None:
             unsupported(f"a NetCon that watches {source.key}, or anything but a voltage")
         return detector_at(section, source.x or 0.0)
     can_fire = isinstance(source, PointObject) and (
-        issubclass(source._kind, ArtificialCell) or hasattr(source._kind, "fires")
+        issubclass(source._kind, ArtificialCell) or equations_of(source._kind, False).can_fire
     )
     if source is not None and not can_fire:
         raise TypeError(
@@ -59,21 +60,22 @@ def record_spikes(source: PointObject, times: Vector | Callback | None, ids: Vec
 
 
 class Weights:
-    """The weight of a `NetCon`, at index 0: µS for the built-in synapses. One that is not finite is a ValueError."""
+    """The weight of a `NetCon` at index 0, and then what its target keeps there. Infinity and NaN are ValueErrors."""
 
     def __init__(self, netcon: NetCon) -> None:
         self._netcon = netcon
 
     def __len__(self) -> int:
-        return 1
+        return self._netcon.wcnt()
 
     def __getitem__(self, index: int) -> float:
-        return [self._netcon._weight][index]
+        return self._netcon._present_weights()[index]
 
     def __setitem__(self, index: int, value: float) -> None:
-        if not math.isfinite(value) or index not in (0, -1):
-            raise ValueError(f"a NetCon has one weight, which is finite; not weight[{index}] = {value}")
-        self._netcon._weight = float(value)
+        if not math.isfinite(value) or index not in range(-len(self), len(self)):
+            count = "one weight, which is" if len(self) == 1 else f"{len(self)} weights, which are"
+            raise ValueError(f"a NetCon has {count} finite; not weight[{index}] = {value}")
+        self._netcon._present_weights()[int(index)] = float(value)
         self._netcon._update()
 
 
@@ -111,7 +113,7 @@ class NetCon(Structural, Strict):
         self._source = None if point is None else ref(point)
         self._is_active = True
         self._delay = 1.0
-        self._weight = 0.0
+        self._weights = [0.0]
         self.setpost(target)
         self._serial = register.next_serial()
         NETCONS[self._serial] = self
@@ -132,11 +134,22 @@ class NetCon(Structural, Strict):
             return gids.get(self._source_gid)
         return self._source() if self._source else None
 
+    def _present_weights(self) -> list[float]:
+        """The target may have changed them."""
+        if self._wired:
+            wiring, position = self._wired
+            self._weights[0] = float(wiring.connections.weight[position])
+            if len(self._weights) > 1:
+                self._weights[1:] = wiring.states[position, 1 : len(self._weights)].tolist()
+        return self._weights
+
     def _update(self) -> None:
         if self._wired:
-            connections, position = self._wired
-            connections.weight[position] = self._weight
-            connections.delay[position] = self._delay if self._is_active else math.inf
+            wiring, position = self._wired
+            wiring.connections.weight[position] = self._weights[0]
+            if len(self._weights) > 1:
+                wiring.states[position, 1 : len(self._weights)] = self._weights[1:]
+            wiring.connections.delay[position] = self._delay if self._is_active else math.inf
 
     @property
     def weight(self) -> Weights:
@@ -153,6 +166,7 @@ class NetCon(Structural, Strict):
         if not 0 <= value < math.inf:
             raise ValueError(f"a delay cannot be {value}")
         self._delay = float(value)
+        self._present_weights()
         self._update()
         register.changed.add(Change.DELAYS)
 
@@ -202,8 +216,12 @@ class NetCon(Structural, Strict):
 
     def setpost(self, target: PointObject | None) -> None:
         """Gives it another `target`, or with None no target. Raises TypeError if that takes no events."""
-        if target is not None and not (isinstance(target, PointObject) and hasattr(target._kind, "on_event")):
+        equations = equations_of(target._kind, False) if isinstance(target, PointObject) else None
+        if target is not None and not (equations and equations.on_event):
             raise TypeError(f"a NetCon's target is a synapse or an artificial cell, not {target!r}")
+        count = 1 + (equations.connection_states if equations else 0)
+        self._weights = [*self._present_weights(), *[0.0] * count][:count]
+        self._wired = None
         if target is not None or self._target:
             register.changed.add(Change.STRUCTURE)
         self._target = None if target is None else ref(target)
@@ -243,8 +261,8 @@ class NetCon(Structural, Strict):
         return self.syn() is not None and (self._sender() is not None or self._source_gid is not None)
 
     def wcnt(self) -> int:
-        """The number of its weights, which is 1."""
-        return 1
+        """The number of its weights: one for each argument of the target's NET_RECEIVE."""
+        return len(self._weights)
 
 
 class PatternStim(Structural, Strict):

@@ -7,13 +7,13 @@ from itertools import count
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary, ref
 
-from ..kernel.labels import Crossing
-from ..model.builtin import IntFire1, Izhi2007b, NetStim, SpikeDetector
-from ..model.ions import ION_CURRENTS
+from ..model.builtin import IntFire1, Izhi2007b, NetStim, SpikeDetector, SpikeTimes
+from ..model.labels import WAS_ABOVE
 from ..model.mechanism import ArtificialCell, Mechanism
-from .base import Callback, Located, Pointer, Strict, register, unsupported
+from .base import Callback, Located, Strict, register, unsupported
+from .instances import Instance, shown_variables, variables_of
 from .random import Random
-from .sections import SECTIONS, Section, Segment, variables_of
+from .sections import SECTIONS, Section, Segment
 from .vector import Vector
 
 POINTS: WeakValueDictionary[int, PointObject] = WeakValueDictionary()
@@ -43,9 +43,9 @@ class PointObject(Located):
     def __init__(self, kind: type[Mechanism], *where: Segment | float, sec: Section | None = None) -> None:
         self._kind = kind
         self._number = next(_numbers.setdefault(kind.__name__, count()))
-        self._values = {name: [value] for name, value in variables_of(kind).items() if name not in ION_CURRENTS}
+        self._values = {name: [value] for name, value in variables_of(kind).items()}
         if hasattr(kind, "fires"):
-            self._values[Crossing.WAS_ABOVE] = [0.0]
+            self._values[WAS_ABOVE] = [0.0]
         self._enter(POINTS)
         if not issubclass(kind, ArtificialCell):  # NEURON accepts a place for those, and has no use for it
             self.loc(*where, sec=sec)
@@ -66,6 +66,7 @@ class PointObject(Located):
         self._section = ref(place.sec)
         self._x = place.sec._middle(place.x)
         place.sec._points[self._serial] = self
+        place.sec._add_ions(self._kind)
 
     def get_segment(self) -> Segment | None:
         """The segment that it is in, or None."""
@@ -79,22 +80,31 @@ class PointObject(Located):
     def _variable(self, name: str) -> str:
         if name.startswith("_"):
             raise AttributeError(name)
-        key = "delay" if name == "del" else name
+        aliases = {"del": "delay", "delay": "del"}  # del is a keyword in Python
+        key = name if name in self._values else aliases.get(name, name)
         if key not in self._values:
-            known = ", ".join(key for key in self._values if not isinstance(key, Crossing))
-            unsupported(f"{self._kind.__name__}.{name} (it has {known})")
+            unsupported(f"{self._kind.__name__}.{name} (it has {', '.join(shown_variables(self._kind))})")
         return key
 
+    def _instance(self) -> Instance:
+        return Instance(self._kind, self)
+
     def __getattr__(self, name: str) -> Any:
+        if name.removeprefix("_ref_").startswith("_"):
+            raise AttributeError(name)
+        if (found := self._instance().attribute(name)) is not None:
+            return found
         if name.startswith("_ref_"):
-            return Pointer(self, self._variable(name[5:]))
+            return self._instance().pointer(self._variable(name[5:]))
         return self._read(self._variable(name))
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name.startswith("_ref_"):
-            unsupported("POINTER variables; pc.source_var and pc.target_var can take their place")
-        if name.startswith("_"):
+            self._instance().bind(name[5:], value)
+        elif name.startswith("_"):
             object.__setattr__(self, name, value)
+        elif name in self._kind.pointers:
+            self._instance().write(name, value)
         else:
             self._write(self._variable(name), value)
 
@@ -144,6 +154,14 @@ class NetStimPoint(PointObject):
         self.draws = 4 * position
 
 
+class VecStimPoint(PointObject):
+    _times: Vector | None = None
+
+    def play(self, times: Vector | None = None) -> None:
+        """From the next `finitialize` on, fires at the `times` in ms that the vector holds then. None stops it."""
+        self._times = times
+
+
 class IntFirePoint(PointObject):
     def M(self) -> float:
         """Its state `m` at the present time: 2 for half a ms after a spike, and then -1 while it is refractory."""
@@ -169,7 +187,7 @@ def make_point(
     kind: type[Mechanism], *where: Segment | float, sec: Section | None = None, **values: float
 ) -> PointObject:
     special = {NetStim: NetStimPoint, IntFire1: IntFirePoint, Izhi2007b: IzhikevichPoint}
-    point = special.get(kind, PointObject)(kind, *where, sec=sec)
+    point = special.get(kind, VecStimPoint if issubclass(kind, SpikeTimes) else PointObject)(kind, *where, sec=sec)
     for name, value in values.items():
         setattr(point, name, value)
     return point

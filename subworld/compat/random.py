@@ -70,6 +70,7 @@ class Random(Strict):
     def __init__(self, *seed: float) -> None:
         self._generator = _Generator()
         self._ids: tuple[int, int, int] | None = None
+        self._distribution: tuple[object, ...] = ()  # named for those that a mechanism can draw from
         self._pick: Callable[[], float] = _normals(self._generator).__next__
 
     def Random123(self, id1: int = 0, id2: int = 0, id3: int = 0) -> None:
@@ -108,15 +109,15 @@ class Random(Strict):
             unsupported(_DEFAULT_GENERATOR)
         return self._pick()
 
-    def _select(self, pick: Callable[[], float]) -> float:
+    def _select(self, pick: Callable[[], float], *distribution: object) -> float:
         """Before a generator is chosen there is no first draw, but the distribution holds for later."""
-        self._pick = pick
+        self._pick, self._distribution = pick, distribution
         return _NoDraw() if self._generator.draw is None else pick()  # type: ignore[return-value]
 
     def uniform(self, low: float, high: float) -> float:
         """Selects numbers spread evenly from `low` to `high`, and returns a draw."""
         u = self._generator
-        return self._select(lambda: low + (high - low) * u())
+        return self._select(lambda: low + (high - low) * u(), "uniform", low, high)
 
     def discunif(self, low: int, high: int) -> float:
         """Selects whole numbers from `low` to `high`, both included, and returns a draw."""
@@ -136,7 +137,7 @@ class Random(Strict):
     def negexp(self, mean: float) -> float:
         """Selects the exponential distribution with this `mean`, and returns a draw."""
         u = self._generator
-        return self._select(lambda: -mean * math.log(u()))
+        return self._select(lambda: -mean * math.log(u()), "negexp", mean)
 
     def poisson(self, mean: float) -> float:
         """Selects the Poisson distribution with this `mean`, and returns a draw."""

@@ -5,20 +5,24 @@ from __future__ import annotations
 import heapq
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
 
+from ..engine.arguments import as_numbers
 from ..model.mechanism import ModelError
 from ..ranks import group as groups
 from ..ranks.group import Group, Overdue
+from . import mechanisms
 from .base import Callback, Change, register
 from .gids import gids
+from .instances import follow_randoms
 from .netcon import PATTERNS, NetCon
-from .points import POINTS, PointObject
+from .points import POINTS, PointObject, VecStimPoint
 from .random import Indices
+from .sections import SECTIONS
 from .vector import VECTORS
 
 if TYPE_CHECKING:
@@ -28,7 +32,18 @@ if TYPE_CHECKING:
 
 _ROUNDING = 1e-8  # ms by which the summed clock may fall short of a callback's time
 
-Pending = list[tuple[float, NetCon | PointObject | None]]  # events' times and their owners, which outlast a rebuild
+
+class _Event(NamedTuple):
+    """In terms that outlast a rebuild."""
+
+    time: float
+    netcon: NetCon | None
+    waker: PointObject | None = None  # if it has sent the event to itself
+    ticket: float = 0.0
+    flag: float = 0.0
+
+
+Pending = list[_Event]
 
 
 class Handler(Protocol):
@@ -50,7 +65,15 @@ def check_end(until: float) -> None:
         raise ValueError(f"a run ends at a finite time in ms, not {until}")
 
 
+def _played_spikes() -> Iterator[tuple[int, np.ndarray]]:
+    for point in list(POINTS.values()):
+        if isinstance(point, VecStimPoint) and point._times is not None and point._place:
+            yield point._place.number, as_numbers(np.array(point._times), f"the times of {point!r}", lowest=0)
+
+
 class Runtime:
+    function = staticmethod(mechanisms.function)
+
     def __init__(self) -> None:
         self.dt = 0.025
         self.celsius = 6.3
@@ -142,21 +165,28 @@ class Runtime:
         simulation, build = self.running(), self.build
         assert build is not None
         order = simulation.tables.order
-        return [
-            (t, (build.netcons[order[k]] if k >= 0 else build.artificial[~k])())
-            for t, k in simulation.pending().tolist()
-        ]
+        events = []
+        for time, code, port, ticket, flag, connection in simulation.pending().tolist():
+            if code >= 0:
+                events.append(_Event(time, build.netcons[order[code]]()))
+            elif (waker := build.wakers[~code, port]()) is not None:
+                events.append(
+                    _Event(time, build.netcons[connection]() if connection >= 0 else None, waker, ticket, flag)
+                )
+        return events
 
     def _as_events(self, pending: Pending) -> np.ndarray:
         from ..kernel.tables import EVENT
 
         assert self.simulation is not None
-        events = []
-        for time, owner in pending:
-            if isinstance(owner, NetCon) and owner._wired:
-                events.append((time, self.simulation.event_codes[owner._wired.position]))
-            elif isinstance(owner, PointObject) and owner._place:
-                events.append((time, ~owner._place.number))
+        events: list[tuple[float, ...]] = []
+        for time, netcon, waker, ticket, flag in pending:
+            connection = netcon._wired.position if netcon and netcon._wired else -1
+            if waker is None and connection >= 0:
+                events.append((time, self.simulation.event_codes[connection], 0, 0, 0, 0))
+            elif waker is not None and (place := waker._place):
+                port = self.simulation.wake_port(place.number, place.part or None)
+                events.append((time, ~place.number, port, ticket, flag, connection))
         return np.array(events, EVENT)
 
     def _patterns(self) -> np.ndarray | None:
@@ -175,9 +205,9 @@ class Runtime:
         if netcon.syn() is None or not time >= simulation.t - 1.01 * self.dt:
             raise ValueError(f"an event needs a NetCon with a target, and a time from t = {self.t:g} on, not {time}")
         if netcon.active() and netcon._wired:
-            simulation.schedule(self._as_events([(time, netcon)]))
+            simulation.schedule(self._as_events([_Event(time, netcon)]))
         elif netcon.active():
-            self._held.append((time, netcon))
+            self._held.append(_Event(time, netcon))
 
     def call_at(self, time: float, callback: Callback) -> None:
         heapq.heappush(self._callbacks, _Appointment(time - _ROUNDING, register.next_serial(), callback))
@@ -199,6 +229,8 @@ class Runtime:
         from .taps import clear_spike_vectors
 
         self._run_handlers(3)
+        for holder in (*SECTIONS.values(), *POINTS.values()):
+            follow_randoms(holder)
         simulation, build = self._refresh(self._group(), keep_state=False)
         self._callbacks = []
         clear_spike_vectors(build.senders)
@@ -206,6 +238,7 @@ class Runtime:
         self._run_handlers(0)
         simulation = self.resume()  # a handler may have changed anything
         simulation.apply_plays()
+        simulation.blueprint.wakes = dict(_played_spikes())
         simulation.initialize_states()
         self._run_handlers(1)
         self.resume().deliver_first_events()

@@ -12,22 +12,20 @@ from numpy.typing import ArrayLike
 
 from ..checks import whole_number
 from ..model.cell import GEOMETRY, check_geometry, site_at
-from ..model.ions import ION_DEFAULTS
+from ..model.ions import ION_DEFAULTS, IonStyle
 from ..model.mechanism import MECHANISMS, Channel, Mechanism
 from ..model.outline import Outline
-from ..model.tracing import observables_of
+from ..model.tracing import equations_of
 from .base import Change, Holder, Located, Pointer, Strict, register, unsupported
+from .instances import Instance, shown_variables, variables_of
+from .modfiles import find_mechanism
 
 _DEFAULTS = {"L": 100.0, "diam": 500.0, "Ra": 35.4, "cm": 1.0, "v": -65.0}
 _FACTORS = ("area_factor", "resistance_factor0", "resistance_factor1")
 END_VOLTAGES = ("(0).v", "(1).v")
 
 SECTIONS: WeakValueDictionary[int, Section] = WeakValueDictionary()
-
-
-def variables_of(kind: type[Mechanism]) -> dict[str, float]:
-    """Parameters, states, and what `current` names, with their values before a run."""
-    return dict.fromkeys(observables_of(kind), 0.0) | dict.fromkeys(kind.states, 0.0) | kind.parameters
+ION_STARTS: dict[str, float] = {}  # those that a script has set, as with h.cai0_ca_ion
 
 
 class Section(Holder, Strict):
@@ -47,6 +45,7 @@ class Section(Holder, Strict):
         self._cell = None if cell is None else _weakly(cell)
         self._values = {key: [value] for key, value in _DEFAULTS.items()} | {key: [-65.0] for key in END_VOLTAGES}
         self._channels: dict[str, type[Mechanism]] = {}
+        self._ion_styles: dict[str, IonStyle] = {}
         self._parent: ref[Section] | None = None
         self._parent_x = 1.0
         self._end = 0
@@ -100,10 +99,9 @@ class Section(Holder, Strict):
 
     def _key(self, name: str) -> str:
         """The key of a name such as "diam", "ena" or "gnabar_hh"."""
-        if name in ION_DEFAULTS and name not in self._values:
-            held = self._held(name)
-            self._values[name] = held.read() if held else [ION_DEFAULTS[name]] * self.nseg
-        if name in _DEFAULTS or name in ION_DEFAULTS:
+        if name in ION_DEFAULTS:
+            self._keep(name, ION_STARTS.get(f"{name}0", ION_DEFAULTS[name]))
+        if name in self._values and "." not in name and name not in _FACTORS:
             return name
         for channel in self._channels:
             key = f"{channel}.{name.removesuffix(f'_{channel}')}"
@@ -112,6 +110,18 @@ class Section(Holder, Strict):
         if name.startswith("_") or name.rpartition("_")[2] in MECHANISMS.keys() - self._channels.keys():
             raise AttributeError(f"{self!r} has no {name}; is its mechanism inserted?")
         unsupported(f"the section variable or method {name}")
+
+    def _keep(self, name: str, default: float) -> None:
+        if name not in self._values:
+            held = self._held(name)
+            self._values[name] = held.read() if held else [default] * self.nseg
+
+    def _add_ions(self, kind: type[Mechanism]) -> None:
+        written = equations_of(kind, False).ion_writes
+        for ion in kind.ions:
+            for name in ion.variables:
+                if name not in ION_DEFAULTS or name in written or f"{name}0" in ION_STARTS:
+                    self._keep(name, ION_STARTS.get(f"{name}0", ion.defaults[name]))
 
     def _locate(self, key: str, x: float | None) -> tuple[str, int]:
         if key == "v" and x in (0, 1):
@@ -130,6 +140,8 @@ class Section(Holder, Strict):
             return getattr(Segment(self, 0.5), name)
         if name.startswith("_"):
             raise AttributeError(name)
+        if any(name.endswith(f"_{channel}") for channel in self._channels):
+            return getattr(Segment(self, 0.5), name)
         return self._read(*self._locate(self._key(name), 0.5))
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -163,13 +175,15 @@ class Section(Holder, Strict):
 
         Raises NotImplementedError for an unknown name, and TypeError for a point process.
         """
+        if isinstance(mechanism, str) and mechanism.endswith("_ion"):  # a section has each ion that it needs
+            return self
         kind = channel_named(mechanism)
         if kind.__name__ not in self._channels:
             self._leave_network()
             self._channels[kind.__name__] = kind
             for name, value in variables_of(kind).items():
-                if name not in ION_DEFAULTS or name in kind.parameters:
-                    self._values[f"{kind.__name__}.{name}"] = [value] * self.nseg
+                self._values[f"{kind.__name__}.{name}"] = [value] * self.nseg
+            self._add_ions(kind)
         return self
 
     def uninsert(self, mechanism: object) -> Section:
@@ -177,6 +191,8 @@ class Section(Holder, Strict):
         self._leave_network()
         name = channel_named(mechanism).__name__
         self._channels.pop(name, None)
+        self._bindings = {place: target for place, target in self._bindings.items() if place[0].split(".")[0] != name}
+        self._randoms = {place: random for place, random in self._randoms.items() if place[0].split(".")[0] != name}
         self._values = {key: values for key, values in self._values.items() if not key.startswith(f"{name}.")}
         return self
 
@@ -194,8 +210,8 @@ class Section(Holder, Strict):
         for point in (point for segment in self.allseg() for point in segment.point_processes()):
             points.setdefault(point._kind.__name__, set()).add(point)
         channels = {
-            name: {key[len(name) + 1 :]: column(key) for key in self._values if key.startswith(f"{name}.")}
-            for name in self._channels
+            name: {variable: column(f"{name}.{variable}") for variable in shown_variables(kind)}
+            for name, kind in self._channels.items()
         }
         morphology = {"L": self.L, "diam": column("diam"), "pts3d": list(map(tuple, self._outline.points.tolist()))}
         return {
@@ -365,14 +381,25 @@ class Segment:
         return (SegmentMechanism(self, name) for name in self.sec._channels)
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_ref_"):
-            return Pointer(self.sec, self.sec._key(name[5:]), self.sec._middle(self.x))
         if name in self.sec._channels:
             return SegmentMechanism(self, name)
+        for channel in self.sec._channels:
+            variable = name.removesuffix(f"_{channel}")
+            if variable != name and (found := self._instance(channel).attribute(variable)) is not None:
+                return found
+        if name.startswith("_ref_"):
+            return Pointer(self.sec, self.sec._key(name[5:]), self.sec._middle(self.x))
         return self.sec._read(*self.sec._locate(self.sec._key(name), self.x))
 
-    def __setattr__(self, name: str, value: float) -> None:
-        self.sec._assign(self.sec._key(name), value, self.x)
+    def __setattr__(self, name: str, value: Any) -> None:
+        channel, _, variable = (key := self.sec._key(name.removeprefix("_ref_"))).rpartition(".")
+        if name.startswith("_ref_") and channel:
+            self._instance(channel).bind(variable, value)
+        else:
+            self.sec._assign(key, value, self.x)
+
+    def _instance(self, channel: str) -> Instance:
+        return Instance(self.sec._channels[channel], self.sec, f"{channel}.", self.sec._middle(self.x))
 
     def area(self) -> float:
         """Its membrane in µm²; 0 at the ends of a section."""
@@ -396,6 +423,9 @@ class SegmentMechanism:
     def __repr__(self) -> str:
         return self._name
 
+    def _instance(self) -> Instance:
+        return self._segment._instance(self._name)
+
     def name(self) -> str:
         """The name of the channel."""
         return self._name
@@ -408,9 +438,9 @@ class SegmentMechanism:
 
 
 def channel_named(mechanism: object) -> type[Mechanism]:
-    kind = MECHANISMS.get(mechanism) if isinstance(mechanism, str) else getattr(mechanism, "kind", mechanism)
+    kind = find_mechanism(mechanism) if isinstance(mechanism, str) else getattr(mechanism, "kind", mechanism)
     if kind is None:
-        unsupported(f"the mechanism {mechanism!r}, unless you define it in Python (docs/mechanisms.md)")
+        unsupported(f"the mechanism {mechanism!r}: no mod file near the script defines it, and none was loaded")
     if not (isinstance(kind, type) and issubclass(kind, Channel)):
         raise TypeError(f"insert takes a channel such as 'hh', not {mechanism!r}")
     return kind

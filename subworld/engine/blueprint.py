@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernel.tables import EVENT, Integers, Records
+from ..kernel.tables import Integers, Reals, Records
 from .population import Population
 from .wiring import Namer, Wiring, name_by_gid
 
@@ -53,7 +53,9 @@ class Blueprint:
         # A transfer copies a source's value to its targets before each step. A key joins them across ranks.
         self.transfer_sources: dict[Hashable, Tap] = {}
         self.transfer_targets: list[tuple[Hashable, Tap]] = []
-        self.wakes: list[Records] = [np.zeros(0, EVENT)]  # events for the queue
+        self.links: list[tuple[Tap, Tap]] = []  # each source and a pointer to it from another cell of this rank
+        self.wakes: dict[int, Reals] = {}  # for some artificial cells, the times at which they are woken
+        self.members = 1  # in an ensemble, so many gids in a row are copies of one
         self.replayed: Records | None = None  # spikes of cells that need not exist
         self.never_fire: list[int] = []  # sources of connections whose events are scheduled directly
         self.elsewhere: list[Integers] = []  # gids that were used here, and must be owned by another rank

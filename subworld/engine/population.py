@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernel.cable_layout import CableLayout
+from ..kernel.labels import LANES
 from ..kernel.layout import ArtificialLayout, Layout
-from ..kernel.routine import LANES
 from ..kernel.tables import NO_GID, Integers
 from ..model.cell import Shape
 from ..model.mechanism import Mechanism, ModelError

@@ -16,16 +16,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import whole_number
-from ..kernel import driver, events
+from ..kernel import driver, events, handlers
 from ..kernel.layout import Phase
 from ..kernel.stepping import DISMISSED, THREADS, assist
-from ..kernel.tables import SPIKE, Integers, Live, Reals, Records, Tables, new_live
+from ..kernel.tables import EVENT, SPIKE, Integers, Live, Reals, Records, Tables, new_live
 from ..model.mechanism import ModelError
 from ..ranks.group import Group, Overdue
 from ..timers import timers
 from .blueprint import Blueprint
 from .tabulation import Tabulation
-from .transfer import Transfer
+from .transfer import Transfer, copies
 from .wiring import Census, among, check_owners, minimum_delay, unowned
 
 _CHUNK_WORK = 20_000_000  # rows times steps in one compiled call: about 30 ms, so that a run can be stopped
@@ -53,6 +53,7 @@ class Snapshot(NamedTuple):
     structure: object
     states: list[Reals]
     events: Records
+    connection_states: Reals
 
 
 class Simulation:
@@ -117,8 +118,13 @@ class Simulation:
             replays=blueprint.replayed is not None,
             transfer_keys=list(blueprint.transfer_sources),
             work=self._tabulation.work,
-            has_prompted=bool(has_input[is_artificial].any()),
+            has_prompted=bool(has_input[is_artificial].any()) or self._fires_at_events(),
+            has_links=bool(blueprint.links),
         )
+
+    def _fires_at_events(self) -> bool:
+        layouts = [cohort.layout for cohort in self.blueprint.population.cohorts if not cohort.layout.artificial]
+        return any(max(r.event.output, r.wake.output) >= 0 for layout in layouts for r in layout.receivers.values())
 
     def configure(self, dt: float, celsius: float, seed: int, threads: int, max_step: float = math.inf) -> None:
         """Checks the network across ranks, and finds the interval between exchanges."""
@@ -137,6 +143,11 @@ class Simulation:
             self._transfer = Transfer(self.group, self.blueprint, self._tabulation, keys)
             max_step = dt
             self._tabulation.tables = self.tables._replace(copies=self._transfer.local_copies)
+        if any(census.has_links for census in censuses):
+            sources = self._tabulation.addresses([source for source, _ in self.blueprint.links], written=False)
+            targets = self._tabulation.addresses([target for _, target in self.blueprint.links], written=True)
+            self._tabulation.tables = self.tables._replace(links=copies(sources, targets))
+            max_step = dt
         self._tabulation.share_out(whole_number(threads, "threads", 1))
         self._renew()
         settings = self.tables.settings
@@ -187,17 +198,37 @@ class Simulation:
     def initialize_states(self) -> None:
         if self._transfer:  # as in NEURON, the first values are those from before the mechanisms start
             self._transfer.run()
+        driver.copy_values(self.tables.links)
         self.run_phase(Phase.INITIAL)
         if self._transfer:
             self._transfer.scatter()
-        events.start_artificial(self._running)
-        self.schedule(np.concatenate(self.blueprint.wakes))
+        handlers.start(self._running)
+        driver.copy_values(self.tables.links)
+        self.run_phase(Phase.STARTED)
+        if self.blueprint.wakes:
+            self.schedule(self._planned_wakes())
         if self.blueprint.replayed is not None:
             events.receive(self._running, self.blueprint.replayed)
+
+    def _planned_wakes(self) -> Records:
+        wakes, counts = self.blueprint.wakes, list(map(len, self.blueprint.wakes.values()))
+        ports = [self.wake_port(number, None) for number in wakes]
+        planned = np.zeros(sum(counts), EVENT)
+        planned["time"] = np.concatenate(list(wakes.values()))
+        planned["code"] = ~np.repeat(list(wakes), counts)
+        planned["port"] = np.repeat(ports, counts)
+        planned["ticket"] = np.arange(len(planned))
+        planned["connection"] = -1
+        return planned
+
+    def wake_port(self, number: int, point: str | None) -> int:
+        cohort, _ = self.blueprint.population.find(number)
+        return self.blueprint.wiring.port(cohort.layout.receivers[point].wake)
 
     def deliver_first_events(self) -> None:
         self._advance(0)
         self.observe()
+        self.run_phase(Phase.SETTLE)
 
     def observe(self) -> None:
         """Brings the currents up to date."""
@@ -242,6 +273,7 @@ class Simulation:
                 self._check(clock, *driver.advance_alone(live, self._interval))
             else:
                 self._advance_together(live, clock, steps)
+        self._check_faults(clock[-1])
         self._live = live
         self.t = float(clock[-1])
         self.statistics.seconds += timers.computing - computed_before
@@ -289,8 +321,21 @@ class Simulation:
 
     def _check(self, clock: Reals, step: int, cell: int) -> None:
         if cell >= 0:
-            name = self.blueprint.name(self._tabulation.gids_in_blocks[cell])
+            name = self.blueprint.name(self.tables.cells["gid"][self.tables.placed[cell]])
             raise FloatingPointError(f"the voltage of {name} is not finite at t = {clock[2 * step + 2]:g} ms")
+
+    def _check_faults(self, time: float) -> None:
+        population = self.blueprint.population
+        for index, cohort in enumerate(population.cohorts):
+            if not cohort.layout.faults:
+                continue
+            rows = list(cohort.layout.faults)
+            codes = cohort.memory[:, rows].swapaxes(1, 2).reshape(-1, len(rows))[: cohort.count]
+            if codes.any():
+                slot, column = np.argwhere(codes)[0]
+                gid = population.roster.gids[population.roster.cohorts == index][slot]
+                fault = cohort.layout.faults[rows[column]][int(codes[slot, column]) - 1]
+                raise ModelError(f"{fault}, in {self.blueprint.name(gid)} by t = {time:g} ms")
 
     def new_spikes(self) -> Records:
         """This rank's spikes since the last call, in no order. Collective: it sends the last ones on their way."""
@@ -318,7 +363,7 @@ class Simulation:
 
     def save(self) -> Snapshot:
         states = [cohort.memory[:, cohort.layout.state_rows] for cohort in self.blueprint.population.cohorts]
-        return Snapshot(self.t, self._structure(), states, self.pending())
+        return Snapshot(self.t, self._structure(), states, self.pending(), self.tables.states.copy())
 
     def restore(self, snapshot: Snapshot, with_events: bool = True) -> None:
         """Parameters and weights keep their present values."""
@@ -326,6 +371,7 @@ class Simulation:
             raise ModelError("the saved state is that of other cells or connections")
         for cohort, states in zip(self.blueprint.population.cohorts, snapshot.states):
             cohort.memory[:, cohort.layout.state_rows] = states
+        self.tables.states[:] = snapshot.connection_states
         self.t = snapshot.t
         self.apply_plays()
         if with_events:

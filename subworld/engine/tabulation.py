@@ -4,9 +4,23 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernel.routine import LANES
+from ..kernel.labels import LANES
 from ..kernel.stepping import THREADS, new_crew
-from ..kernel.tables import BLOCK, CELL, NO_GID, PORT, SETTINGS, TAP, Integers, Records, Tables
+from ..kernel.tables import (
+    BLOCK,
+    CELL,
+    NO_GID,
+    OF_BLOCKS,
+    OPENER,
+    PROMPTED,
+    SETTINGS,
+    TAP,
+    TRIGGER,
+    UNPROMPTED,
+    Integers,
+    Records,
+    Tables,
+)
 from ..model.mechanism import ModelError
 from ..timers import timers
 from .blueprint import Blueprint, Tap
@@ -22,18 +36,30 @@ class Tabulation:
         self._population, self._wiring = blueprint.population, blueprint.wiring
         self._kept: list[np.ndarray] = []
         self._costs: list[int] = []  # for each block, the rows that one step touches
-        self.gids_in_blocks = np.zeros(0, np.int64)
+        self._members = blueprint.members
+        self._placed = np.zeros(self._population.count, np.int64)
+        self._openers = [np.zeros(0, OPENER)]
+        self._triggers: list[tuple[int, int, float]] = []
+        ports = self._wiring.port_table()
+        self._wiring.chain()
         self._cells = np.zeros(self._population.count, CELL)
         self._blocks = self._place()
         connections = self._wiring.connections
         self._cells["has_input"][distinct(connections.target)] = 1
+        blocks = self._cells["block"]
+        self._cells["queue"] = np.where(
+            blocks < 0, np.where(self._cells["has_input"], PROMPTED, UNPROMPTED), OF_BLOCKS + blocks
+        )
         # The last two terms hold at usual rates of firing.
         self.work = 1 + sum(self._costs) + len(self._cells) // 4 + len(connections.target) // 40
         sources, starts, order = self._wiring.by_source()
         self.tables = Tables(
             cells=self._cells,
             blocks=self._blocks,
-            ports=np.array(list(self._wiring.ports), PORT),
+            ports=ports,
+            openers=np.concatenate(self._openers),
+            triggers=np.array(self._triggers, TRIGGER),
+            placed=self._placed,
             sources=sources,
             starts=starts,
             order=order,
@@ -41,6 +67,7 @@ class Tabulation:
             port=connections.port,
             weight=connections.weight,
             delay=connections.delay,
+            states=self._wiring.states,
             settings=np.zeros(1, SETTINGS),
             crew=new_crew([len(self._blocks)]),
             times=timers.kernel,
@@ -50,28 +77,42 @@ class Tabulation:
         """Fills in the cells, and returns the blocks."""
         cells, gids = self._cells, self._population.roster.gids
         cells["gid"] = gids
-        self.gids_in_blocks = np.zeros(len(gids), np.int64)
+        numbers = np.arange(len(gids))
         blocks, placed = [], 0
-        for cohort, which, slots in self._population.by_cohort(np.arange(len(gids))):
+        for cohort, which, slots in self._population.by_cohort(numbers):
             layout, size = cohort.layout, _tiles_in_a_block(cohort)
             cells["memory"][which] = cohort.addresses(slots)
             if layout.artificial:
                 cells["block"][which] = -1
-                cells["start"][which] = self._wiring.port(layout.start)
-                cells["wake"][which] = self._wiring.port(layout.wake)
             else:
                 cells["block"][which] = len(self._costs) + slots // (size * LANES)
-            blocks += self._blocks_of(cohort, size, gids[which], placed)
-            self.gids_in_blocks[placed : placed + cohort.count] = gids[which]
+            output_gids = self._output_gids(cohort, gids[which])
+            cells["output_gids"][which] = output_gids.ctypes.data + slots * output_gids.strides[0]
+            if layout.gid_rows:
+                cohort.memory[cohort.index(slots, np.array(layout.gid_rows))] = gids[which][:, None] // self._members
+            self._open(cohort, numbers[which])
+            blocks += self._blocks_of(cohort, size, output_gids, placed)
+            self._placed[placed : placed + cohort.count] = numbers[which]
             placed += cohort.count
         return np.array([tuple(block.get(field, 0) for field in BLOCK.names or ()) for block in blocks], BLOCK)
 
-    def _blocks_of(self, cohort: Cohort, size: int, gids: Integers, first_cell: int) -> list[dict[str, int]]:
-        layout = cohort.layout
-        output_gids = np.full((cohort.count, 0 if layout.artificial else len(layout.outputs)), NO_GID)
+    def _open(self, cohort: Cohort, numbers: Integers) -> None:
+        for receiver in cohort.layout.receivers.values():
+            if receiver.start.routine:
+                openers = np.empty(len(numbers), OPENER)
+                openers["cell"], openers["port"] = numbers, self._wiring.port(receiver.start)
+                self._openers.append(openers)
+
+    def _output_gids(self, cohort: Cohort, gids: Integers) -> Integers:
+        output_gids = np.full((cohort.count, len(cohort.layout.outputs)), NO_GID)
         output_gids[:, :1] = gids[:, None]
         for slots, output, further_gids in cohort.further_outputs:
             output_gids[slots, output] = further_gids
+        return output_gids
+
+    def _blocks_of(self, cohort: Cohort, size: int, output_gids: Integers, first_cell: int) -> list[dict[str, int]]:
+        layout, first_trigger = cohort.layout, len(self._triggers)
+        self._triggers += [(t.row * LANES, self._wiring.port(t.receiver.wake), t.flag) for t in layout.triggers]
         output_offsets = np.array([row * LANES for row in layout.outputs.values()], np.int64)
         self._kept += [output_gids, output_offsets, cohort.memory]
         common = {phase.value: program for phase, program in layout.programs.items()} | {
@@ -80,6 +121,10 @@ class Tabulation:
             "outputs": output_gids.shape[1],
             "output_offsets": output_offsets.ctypes.data,
             "observes": layout.always_observe,
+            "prepares": layout.writes_parameters,
+            "first_trigger": first_trigger,
+            "end_trigger": len(self._triggers),
+            "wakes": not layout.artificial and any(receiver.wake.routine for receiver in layout.receivers.values()),
         }
         memory_at, gids_at = cohort.memory.ctypes.data, output_gids.ctypes.data
         blocks = []

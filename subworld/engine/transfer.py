@@ -34,9 +34,9 @@ class Transfer:
         targets = tabulation.addresses([tap for _, tap in blueprint.transfer_targets], written=True)
         wanted = np.array([position[key] for key, _ in blueprint.transfer_targets], np.int64)
         self._mine, self._all = np.zeros(len(sources)), np.zeros(len(position))
-        self._gather = _copies(sources, self._mine.ctypes.data + 8 * np.arange(len(sources)))
-        self._scatter = _copies(self._all.ctypes.data + 8 * wanted, targets)
-        self.local_copies = _copies(sources[wanted], targets) if group.size == 1 else np.zeros(0, COPY)
+        self._gather = copies(sources, self._mine.ctypes.data + 8 * np.arange(len(sources)))
+        self._scatter = copies(self._all.ctypes.data + 8 * wanted, targets)
+        self.local_copies = copies(sources[wanted], targets) if group.size == 1 else np.zeros(0, COPY)
 
     def run(self, overdue: Overdue | None = None) -> None:
         start = time.perf_counter()
@@ -49,7 +49,7 @@ class Transfer:
         driver.copy_values(self._scatter)
 
 
-def _copies(sources: Integers, targets: Integers) -> Records:
-    copies = np.empty(len(sources), COPY)
-    copies["source"], copies["target"] = sources, targets
-    return copies
+def copies(sources: Integers, targets: Integers) -> Records:
+    records = np.empty(len(sources), COPY)
+    records["source"], records["target"] = sources, targets
+    return records

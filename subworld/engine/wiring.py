@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernel.events import order_by_source
-from ..kernel.layout import Port
-from ..kernel.tables import Integers, Reals
+from ..kernel.layout import Port, Receiver
+from ..kernel.tables import PORT, Integers, Reals, Records
 from ..model.mechanism import ModelError
 from .population import Cohort, Population, distinct, look_up
 
@@ -35,7 +35,8 @@ class Census(NamedTuple):
     replays: bool  # whether saved spikes stand in for sources that do not exist
     transfer_keys: list[Hashable]
     work: int
-    has_prompted: bool  # whether some artificial cell has input
+    has_prompted: bool  # whether some cell can fire in answer to an event
+    has_links: bool
 
 
 def narrow(gids: np.ndarray) -> np.ndarray:
@@ -52,18 +53,56 @@ class Wiring:
         self._name = name
         none = np.zeros(0, np.int32)
         self._parts = [Connections(source=none, target=none, port=none, weight=np.zeros(0), delay=np.zeros(0))]
-        self.ports: dict[Port, int] = {}
+        self._ports: dict[Port, int] = {}
+        self._receivers: dict[int, Receiver] = {}  # by port
+        self._states: Reals | None = None
         self.count = 0
 
     def port(self, port: Port) -> int:
-        return self.ports.setdefault(port, len(self.ports))
+        """Its number, or -1 if it has no routine."""
+        return self._ports.setdefault(port, len(self._ports)) if port.routine else -1
+
+    def port_table(self) -> Records:
+        """Also numbers all ports that no connection ends on."""
+        for cohort in self._population.cohorts:
+            for receiver in cohort.layout.receivers.values():
+                for port in (receiver.start, receiver.connect, receiver.event, receiver.wake):
+                    self._receivers[self.port(port)] = receiver
+        others = [
+            (self.port(r.wake), self.port(r.connect)) for r in map(self._receivers.__getitem__, self._ports.values())
+        ]
+        return np.array([(*port, *more) for port, more in zip(self._ports, others)], PORT)
+
+    @property
+    def states(self) -> Reals:
+        """A row for each connection, if any has a state; see `control.Table`."""
+        if self._states is None:
+            receivers = [r for cohort in self._population.cohorts for r in cohort.layout.receivers.values()]
+            width = max((1 + r.connection_states for r in receivers if r.connect.routine), default=0)
+            self._states = np.zeros((self.count if width else 0, width))
+        return self._states
+
+    def chain(self) -> None:
+        """Lets each receiver that goes through its connections find them, the first made first."""
+        ports = [port for port, receiver in self._receivers.items() if receiver.first_connection is not None]
+        for cohort in self._population.cohorts:
+            for receiver in cohort.layout.receivers.values():
+                if receiver.first_connection is not None:
+                    cohort.memory[:, receiver.first_connection] = -1
+        if not ports:
+            return
+        connections = self.connections
+        for position in np.flatnonzero(np.isin(connections.port, ports))[::-1]:
+            cohort, slot = self._population.find(connections.target[position])
+            column, row = cohort.column(slot), self._receivers[connections.port[position]].first_connection
+            self.states[position, 0], column[row] = column[row], position
 
     def add(self, sources: Integers, numbers: Integers, synapse: str | None, weight: Reals, delay: Reals) -> None:
         # Each cell's port is looked up once, however many connections end on it.
         cells = distinct(numbers)
         port_of = np.zeros(self._population.count, np.int32)
         for cohort, which, _ in self._population.by_cohort(cells):
-            port_of[cells[which]] = self.port(self._synapse(cohort, synapse, cells[which][0]))
+            port_of[cells[which]] = self.port(self._synapse(cohort, synapse, cells[which][0]).event)
         self.add_ports(sources, numbers, look_up(port_of, numbers), weight, delay)
 
     def add_ports(self, sources: Integers, numbers: Integers, ports: np.ndarray, weight: Reals, delay: Reals) -> None:
@@ -73,9 +112,10 @@ class Wiring:
             )
         )
         self.count += len(numbers)
+        self._states = None
 
-    def _synapse(self, cohort: Cohort, name: str | None, example: int) -> Port:
-        ports = cohort.layout.ports
+    def _synapse(self, cohort: Cohort, name: str | None, example: int) -> Receiver:
+        ports = cohort.layout.synapses
         if name is None and len(ports) == 1:
             return next(iter(ports.values()))
         if name not in ports:

@@ -10,8 +10,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ..model.cell import Shape, Site
+from ..model.control import DT
+from ..model.description import V
 from ..model.expression import variable, where
-from ..model.tracing import DT, V
 from .labels import AXIAL, BASE, DIAGONAL, DRIVE, FACTOR, LEAK, RHS, Half, OfNode, SoFar, Term, of_parent
 from .routine import Routine
 

@@ -1,38 +1,23 @@
-"""Writes a routine as LLVM vector instructions.
-
-Nothing is left to an auto-vectoriser or to fast-math, so every lane, on every processor, rounds alike.
-"""
+"""Writes a routine as an LLVM function: its loops over places and tiles, and its own loops and memory."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
 from llvmlite import ir
 
-from ..model.expression import Expr, Label, Value
-from ..model.tracing import CONTEXT, TABLE_COLUMNS
-
-DOUBLE, INT, INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-
-_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
-_COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
-_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "sin": "sin", "cos": "cos"}
-_LN2_HIGH, _LN2_LOW = math.log(2), 2.3190468138462996e-17
-# A Chebyshev fit of (exp(r) - 1) / r on |r| <= log(2) / 2; exp comes out within 5e-16.
-_EXP_SERIES = (
-    *(2.7620088445409746e-07, 2.763265575933203e-06, 2.4801521295954376e-05, 0.0001984119061583585),
-    *(0.0013888888917213717, 0.008333333367332009, 0.04166666666662413, 0.16666666666615607),
-    *(0.5000000000000001, 1.0000000000000013),
-)
+from ..model.control import CONTEXT, MOST_TURNS, Array
+from ..model.expression import Expr, Label, Value, walk
+from . import streams
+from .labels import LANES, Answer
+from .vectors import DOUBLE, INT, INT32, Vectors
 
 
 class Listing(Protocol):
     """What a routine says of itself."""
 
-    nodes: list[Expr]
     variables: list[Label]
     stores: dict[Label, Value]
     signal: Value | None
@@ -46,38 +31,27 @@ def module_of(routine: Listing, symbol: str) -> ir.Module:
     function.attributes.add("nounwind")
     memory, offsets, places, tiles, stride, context = function.args
     code = ir.IRBuilder(function.append_basic_block())
-    vector = _Vectors(code, routine.lanes)
     signalled = code.alloca(INT)
     code.store(INT(0), signalled)
-    scalars = {name: vector.spread(code.load(code.gep(context, [INT(k)]))) for k, name in enumerate(CONTEXT)}
+    writer = _Writer(code, routine.lanes, context)
 
-    with _loop(code, places) as place:
+    with _counting(code, places) as place:
         first = code.gep(offsets, [code.mul(place, INT(len(routine.variables)))])
-        offset = {name: code.load(code.gep(first, [INT(k)])) for k, name in enumerate(routine.variables)}
-        with _loop(code, tiles) as tile:
+        offset = {label: code.load(code.gep(first, [INT(k)])) for k, label in enumerate(routine.variables)}
+        with _counting(code, tiles) as tile:
             start = code.gep(memory, [code.mul(tile, stride)])
-
-            def address(name: Label) -> ir.Value:
-                return code.bitcast(code.gep(start, [offset[name]]), vector.real.as_pointer())
-
-            for node in routine.nodes:
-                if node.op == "variable":
-                    vector.known[node.serial] = code.load(address(node.label), align=8)
-                elif node.op == "context":
-                    vector.known[node.serial] = scalars[node.label]
-                else:
-                    vector.known[node.serial] = vector.compute(node)
-            for name, value in routine.stores.items():
-                code.store(vector.number(value), address(name), align=8)
+            writer.row = lambda label: code.gep(start, [offset[label]])
+            writer.emit([*routine.stores.values(), *([] if routine.signal is None else [routine.signal])])
+            for label, value in routine.stores.items():
+                code.store(writer.number(value), writer.address(label), align=8)
             if routine.signal is not None:
-                lanes = code.zext(code.bitcast(vector.truth(routine.signal), ir.IntType(routine.lanes)), INT)
-                code.store(code.or_(code.load(signalled), lanes), signalled)
+                code.store(code.or_(code.load(signalled), writer.bits(writer.truth(routine.signal))), signalled)
     code.ret(code.load(signalled))
     return module
 
 
 @contextmanager
-def _loop(code: ir.IRBuilder, count: ir.Value) -> Iterator[ir.Value]:
+def _counting(code: ir.IRBuilder, count: ir.Value) -> Iterator[ir.Value]:
     """Runs at least once."""
     before, body, after = code.block, code.append_basic_block(), code.append_basic_block()
     code.branch(body)
@@ -91,139 +65,122 @@ def _loop(code: ir.IRBuilder, count: ir.Value) -> Iterator[ir.Value]:
     code.position_at_end(after)
 
 
-class _Vectors:
-    """Emits the arithmetic of one tile."""
+class _Writer(Vectors):
+    """Emits the work on one tile."""
 
-    def __init__(self, code: ir.IRBuilder, lanes: int) -> None:
-        self.code, self.lanes = code, lanes
-        self.real, self.whole = ir.VectorType(DOUBLE, lanes), ir.VectorType(INT, lanes)
-        self.known: dict[int, ir.Value] = {}
+    row: Callable[[Label], ir.Value]
 
-    def constant(self, value: float) -> ir.Value:
-        return self.real([value] * self.lanes)
+    def __init__(self, code: ir.IRBuilder, lanes: int, context: ir.Value) -> None:
+        super().__init__(code, lanes)
+        self._context = context
+        self._words = {name: code.load(code.gep(context, [INT(k)])) for k, name in enumerate(CONTEXT)}
+        self._spread = {name: self.spread(word) for name, word in self._words.items()}
+        self._nowhere = code.alloca(DOUBLE)  # takes the accesses of lanes that have none to make
+        code.store(DOUBLE(0), self._nowhere)
+        self._open = 0  # as Expr.loops
+        self._carried: dict[int, list[ir.Value]] = {}
+        self._active = self.truth(1.0)  # the lanes that have not left the open loops
 
-    def integer(self, value: int) -> ir.Value:
-        return self.whole([value] * self.lanes)
+    def address(self, label: Label) -> ir.Value:
+        first = self.code.gep(self._context, [INT(label.position)]) if isinstance(label, Answer) else self.row(label)
+        return self.code.bitcast(first, self.real.as_pointer())
 
-    def shuffle(self, a: ir.Value, b: ir.Value, picks: list[int]) -> ir.Value:
-        return self.code.shuffle_vector(a, b, ir.VectorType(INT32, len(picks))(picks))
+    def bits(self, truths: ir.Value) -> ir.Value:
+        return self.code.zext(self.code.bitcast(truths, ir.IntType(self.lanes)), INT)
 
-    def spread(self, scalar: ir.Value) -> ir.Value:
-        single = self.code.insert_element(self.real(ir.Undefined), scalar, INT32(0))
-        return self.shuffle(single, single, [0] * self.lanes)
-
-    def number(self, value: Value) -> ir.Value:
-        if not isinstance(value, Expr):
-            return self.constant(value)
-        result = self.known[value.serial]
-        if value.op in _COMPARISONS:
-            return self.code.select(result, self.constant(1.0), self.constant(0.0))
-        return result
-
-    def truth(self, value: Value) -> ir.Value:
-        if isinstance(value, Expr) and value.op in _COMPARISONS:
-            return self.known[value.serial]
-        if isinstance(value, Expr) and value.op == "where":
-            return self.code.select(*map(self.truth, value.args))
-        return self.code.fcmp_unordered("!=", self.number(value), self.constant(0.0))
-
-    def call(self, name: str, *args: ir.Value) -> ir.Value:
-        kind = args[0].type
-        name = f"llvm.{name}.v{kind.count}f64"
-        function = self.code.module.globals.get(name)
-        signature = ir.FunctionType(kind, [kind] * len(args))
-        return self.code.call(function or ir.Function(self.code.module, signature, name), args)
-
-    def fma(self, *args: ir.Value) -> ir.Value:
-        return self.call("fma", *(self.constant(x) if isinstance(x, float) else x for x in args))
+    def emit(self, roots: Iterable[Value]) -> None:
+        """What depends on a loop that is not open yet is left for that loop."""
+        for node in walk(roots, stop=lambda node: node.serial in self.known):
+            if not node.loops & ~self._open and node.serial not in self.known:
+                self.known[node.serial] = self.compute(node)
 
     def compute(self, node: Expr) -> ir.Value:
-        if node.op == "where":
-            return self.code.select(self.truth(node.args[0]), *map(self.number, node.args[1:]))
-        if node.op == "column":
-            return self.number(node.args[0])[node.label]
-        args = [self.number(arg) for arg in node.args]
-        if node.op in ("add", "sub") and (fused := self.fused(node, args)):
-            return fused
-        if node.op in _ARITHMETIC:
-            return getattr(self.code, _ARITHMETIC[node.op])(*args)
-        if node.op in _COMPARISONS:
-            return self.code.fcmp_ordered(_COMPARISONS[node.op], *args)
-        if node.op in _INTRINSICS:
-            return self.call(_INTRINSICS[node.op], *args)
-        if node.op == "table":
-            return self.interpolate(node, *args)
-        functions: dict[str, Callable[[ir.Value], ir.Value]] = {"exp": self.exp, "log": self.log}
-        return functions[node.op](*args)
+        match node.op:
+            case "variable":
+                return self.code.load(self.address(node.label), align=8)
+            case "context":
+                return self._spread[node.label]
+            case "carried":
+                depth, number = node.label
+                return self._carried[depth][number]
+            case "loop":
+                return self._loop(node)
+            case "result":
+                return self.number(node.args[0])[node.label]
+            case "after":
+                return self.number(node.args[0])
+            case "get" | "put":
+                return self._access(node)
+            case "pick":
+                return self._pick(node.label, self.number(node.args[0]))
+            case "philox" | "mcell":
+                return getattr(streams, node.op)(self, *map(self.number, node.args))
+        return super().compute(node)
 
-    def fused(self, node: Expr, args: list[ir.Value]) -> ir.Value:
-        """a * b + c as one instruction."""
-        for side in (1, 0):
-            product = node.args[side]
-            if isinstance(product, Expr) and product.op == "mul":
-                (a, b), c = map(self.number, product.args), args[1 - side]
-                if node.op == "add":
-                    return self.fma(a, b, c)
-                return self.fma(self.code.fneg(a), b, c) if side else self.fma(a, b, self.code.fneg(c))
-        return None
+    def _loop(self, node: Expr) -> list[ir.Value]:
+        """Goes on until the last lane is done. A lane keeps its values from the turn in which it was."""
+        code, (enter, again, *rest) = self.code, node.args
+        starts, following = [self.number(value) for value in rest[: len(rest) // 2]], rest[len(rest) // 2 :]
+        firsts = [code.and_(self._active, self.truth(enter)), INT(0), *starts]
+        before, head, body, after = code.block, *(code.append_basic_block() for _ in range(3))
+        code.branch(head)
+        code.position_at_end(head)
+        active, turns, *values = merged = [code.phi(first.type) for first in firsts]
+        goes_on = code.and_(
+            code.icmp_signed("!=", self.bits(active), INT(0)), code.icmp_signed("<", turns, INT(MOST_TURNS))
+        )
+        code.cbranch(goes_on, body, after)
 
-    def choose(self, x: ir.Value, comparison: str, limit: float, if_true: float, if_false: ir.Value) -> ir.Value:
-        holds = self.code.fcmp_ordered(comparison, x, self.constant(limit))
-        return self.code.select(holds, self.constant(if_true), if_false)
+        code.position_at_end(body)
+        outside = dict(self.known), self._open, self._active
+        self._carried[node.label] = values
+        self._open |= 1 << node.label
+        self._active = active
+        self.emit([again, *following])
+        nexts = [code.and_(active, self.truth(again)), code.add(turns, INT(1))]
+        nexts += [code.select(active, self.number(new), old) for new, old in zip(following, values)]
+        for phi, first, new in zip(merged, firsts, nexts):
+            phi.add_incoming(first, before)
+            phi.add_incoming(new, code.block)
+        code.branch(head)
 
-    def series(self, x: ir.Value, coefficients: tuple[float, ...]) -> ir.Value:
-        result: ir.Value = coefficients[0]
-        for coefficient in coefficients[1:]:
-            result = self.fma(result, x, coefficient)
-        return result
+        code.position_at_end(after)
+        self.known, self._open, self._active = outside
+        return [*values, code.select(active, self.constant(1.0), self.constant(0.0))]
 
-    def exp(self, x: ir.Value) -> ir.Value:
-        """2**k * exp(r). It saturates near 1e±307, and NaN stays NaN."""
-        code = self.code
-        x = self.choose(x, "<", -708.0, -708.0, x)
-        x = self.choose(x, ">", 709.0, 709.0, x)
-        shifter = 1.5 * 2**52 + 1023  # adding it rounds, and leaves k's biased exponent in the low bits
-        shifted = self.fma(x, 1 / math.log(2), shifter)
-        k = code.fsub(shifted, self.constant(shifter))
-        r = self.fma(k, -_LN2_LOW, self.fma(k, -_LN2_HIGH, x))
-        scale = code.bitcast(code.shl(code.bitcast(shifted, self.whole), self.integer(52)), self.real)
-        return self.fma(self.series(r, _EXP_SERIES), code.fmul(r, scale), scale)
-
-    def log(self, x: ir.Value) -> ir.Value:
-        """k * log(2) + 2 * atanh((m - 1) / (m + 1)), with m within a factor sqrt(2) of 1."""
-        code = self.code
-        bits = code.bitcast(x, self.whole)
-        k = code.ashr(code.sub(bits, self.integer(0x3FE6A09E667F3BCD)), self.integer(52))
-        m = code.bitcast(code.sub(bits, code.shl(k, self.integer(52))), self.real)
-        s = code.fdiv(code.fsub(m, self.constant(1.0)), code.fadd(m, self.constant(1.0)))
-        series = self.series(code.fmul(s, s), tuple(2 / n for n in range(21, 0, -2)))
-        result = self.fma(code.sitofp(k, self.real), _LN2_HIGH, code.fmul(s, series))
-        result = code.select(code.fcmp_unordered(">=", x, self.constant(math.inf)), x, result)
-        return self.choose(x, "<", 0.0, math.nan, self.choose(x, "==", 0.0, -math.inf, result))
-
-    def interpolate(self, node: Expr, position: ir.Value) -> list[ir.Value]:
-        """All columns at once: a whole row for each lane, then a transposition. Gathers are slower."""
-        code, rows = self.code, [[*row, *[0.0] * (TABLE_COLUMNS - len(row))] for row in node.label]
-        rises = [[b - a for a, b in zip(low, high)] for low, high in zip(rows, [*rows[1:], rows[-1]])]
-        row_type = ir.VectorType(DOUBLE, TABLE_COLUMNS)
-        content = ir.ArrayType(row_type, 2 * len(rows))([row_type(x) for xs in zip(rows, rises) for x in xs])
-        table = ir.GlobalVariable(code.module, content.type, f"table{len(code.module.globals)}")
-        table.initializer, table.global_constant, table.linkage = content, True, "private"
-
-        zero = self.constant(0.0)
-        position = code.select(code.fcmp_ordered(">", position, zero), position, zero)  # NaN too becomes 0
-        position = self.choose(position, ">", len(rows) - 1.0, len(rows) - 1.0, position)
-        index = code.fptosi(position, ir.VectorType(INT32, self.lanes))
-        fraction = code.fsub(position, code.sitofp(index, self.real))
-        values = []
+    def _access(self, node: Expr) -> ir.Value:
+        code, array = self.code, node.label
+        order, index, *written = node.args
+        position = self.number(index)
+        is_there = code.and_(self._active, code.fcmp_ordered(">=", position, self.constant(0.0)))
+        if isinstance(array, Array):
+            first, stride = self.row(array.first), LANES
+            is_there = code.and_(is_there, code.fcmp_ordered("<", position, self.constant(float(array.size))))
+        else:
+            first, stride = code.inttoptr(code.fptosi(self._words[array.value], INT), DOUBLE.as_pointer()), 1
+        if written:
+            is_there = code.and_(is_there, self.truth(written[1]))
+        steps = code.mul(
+            code.fptosi(code.select(is_there, position, self.constant(0.0)), self.whole), self.integer(stride)
+        )
+        found = self.constant(0.0)
         for lane in range(self.lanes):
-            row = code.gep(table, [INT(0), code.shl(code.zext(code.extract_element(index, INT32(lane)), INT), INT(1))])
-            weight = self.shuffle(fraction, fraction, [lane] * TABLE_COLUMNS)
-            values.append(self.fma(code.load(code.gep(row, [INT(1)])), weight, code.load(row)))
-        if self.lanes == 1:
-            return [self.shuffle(values[0], values[0], [column]) for column in range(TABLE_COLUMNS)]
-        for bit in (1, 2, 4):
-            low = [8 + k - bit if k & bit else k for k in range(8)]
-            high = [8 + k if k & bit else k + bit for k in range(8)]
-            values = [self.shuffle(values[k & ~bit], values[k | bit], high if k & bit else low) for k in range(8)]
-        return values
+            element = code.gep(first, [code.add(code.extract_element(steps, INT32(lane)), INT(lane))])
+            element = code.select(code.extract_element(is_there, INT32(lane)), element, self._nowhere)
+            if written:
+                code.store(code.extract_element(self.number(written[0]), INT32(lane)), element)
+            else:
+                found = code.insert_element(found, code.load(element), INT32(lane))
+        return self.number(order) if written else code.select(is_there, found, self.constant(0.0))
+
+    def _pick(self, numbers: tuple[float, ...], index: ir.Value) -> ir.Value:
+        code, content = self.code, ir.ArrayType(DOUBLE, len(numbers))(list(numbers))
+        constants = ir.GlobalVariable(code.module, content.type, f"table{len(code.module.globals)}")
+        constants.initializer, constants.global_constant, constants.linkage = content, True, "private"
+        index = code.select(code.fcmp_ordered(">", index, self.constant(0.0)), index, self.constant(0.0))
+        positions = code.fptosi(self.choose(index, ">", len(numbers) - 1.0, len(numbers) - 1.0, index), self.whole)
+        found = self.constant(0.0)
+        for lane in map(INT32, range(self.lanes)):
+            element = code.gep(constants, [INT(0), code.extract_element(positions, lane)])
+            found = code.insert_element(found, code.load(element), lane)
+        return found

@@ -13,10 +13,10 @@ import numpy as np
 
 from ..timers import Part
 from . import cache as disk
-from . import events
+from . import events, handlers
 from .events import dispatch, send
-from .native import compiled, doubles, now
-from .stepping import BAD_CELL, BAD_STEP, DISMISSED, assist, integrate, new_crew, run_program
+from .native import compiled, doubles, now, widen
+from .stepping import BAD_CELL, BAD_STEP, DISMISSED, FIRST_HALF, SECOND_HALF, assist, integrate, new_crew, run_program
 from .tables import SETTINGS, Integers, Live, Reals, Records, T, Tables, new_context, new_live
 
 _EVENT_TIME, _INTEGRATE_TIME, _TRANSFER_TIME = map(int, (Part.EVENT, Part.INTEGRATE, Part.TRANSFER))
@@ -59,7 +59,14 @@ def advance(live: Live, first: int, end: int) -> tuple[int, int]:
     tables, start = live.tables, now()
     dispatch(live, live.clock[2 * end])
     dispatched = now()
-    integrate(live, first, end)
+    tables.crew[BAD_CELL] = -1
+    halves = FIRST_HALF | SECOND_HALF
+    if len(tables.links) and end > first:  # then the interval is one step
+        copy_values(tables.links)
+        integrate(live, first, end, widen(FIRST_HALF))
+        copy_values(tables.links)
+        halves = SECOND_HALF
+    integrate(live, first, end, halves)
     integrated = now()
     tables.times[_EVENT_TIME] += dispatched - start
     tables.times[_INTEGRATE_TIME] += integrated - dispatched
@@ -90,7 +97,7 @@ def load() -> None:
         tables.crew[DISMISSED] = 1
         live = new_live(tables)
         run_programs(live, np.zeros(0, np.int64), 0.0)
-        events.start_artificial(live)
+        handlers.start(live)
         events.schedule(live, events.pending(live))
         events.receive(live, send(live, 0.0))
         events.take_log(live)

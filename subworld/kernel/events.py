@@ -2,65 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from heapq import heappop, heappush
 
 import numpy as np
 from numba.typed import List
 
 from ..timers import Part
-from . import philox
-from .labels import Slot
-from .native import call_routine, compiled, doubles, inner, now
-from .routine import LANES
-from .tables import DRAW, DUE, EVENT, SPIKE, TIMED, WEIGHT, Integers, Live, Reals, Records, T, new_context
+from .handlers import first_time, handle, wake_first
+from .native import compiled, inner, now, widen
+from .tables import DUE, EVENT, PROMPTED, SPIKE, TIMED, UNPROMPTED, Integers, Live, Reals, Records, T, new_context
 
-_OFFSETS = {slot: row * LANES for row, slot in enumerate(Slot)}
-_SPIKE, _WAKE, _DRAWS = _OFFSETS[Slot.SPIKE], _OFFSETS[Slot.WAKE], _OFFSETS[Slot.DRAWS]
-_ID1, _ID2, _ID3 = _OFFSETS[Slot.ID1], _OFFSETS[Slot.ID2], _OFFSETS[Slot.ID3]
 _SEND_TIME = int(Part.SEND)
-_widen: Callable[[int], int] = np.int64  # type: ignore[assignment]
-_uniform = inner(philox.uniform)
-
-
-@inner
-def _poke_artificial(live: Live, index: int, port: int, time: float, context: Reals) -> None:
-    tables = live.tables
-    cell, handler = tables.cells[index], tables.ports[port]
-    own = doubles(cell.memory)
-    ids = int(own[_ID1]), int(own[_ID2]), int(own[_ID3])
-    context[T] = time
-    context[DRAW] = _uniform(int(tables.settings[0].seed), *ids, int(own[_DRAWS]))
-    call_routine(handler.routine, cell.memory, handler.offsets, 1, 1, 0, context.ctypes.data)
-    if own[_SPIKE]:
-        live.outbox.append((time, cell.gid))
-    if own[_WAKE] < np.inf:
-        heappush(live.events if cell.has_input else live.source_events, (own[_WAKE], ~index))
-
-
-@compiled
-def start_artificial(live: Live) -> None:
-    cells, context = live.tables.cells, new_context(live.tables)
-    for index in range(len(cells)):
-        if cells[index].block < 0:
-            doubles(cells[index].memory)[_DRAWS] = 0.0
-            _poke_artificial(live, index, cells[index].start, 0.0, context)
 
 
 @compiled
 def schedule(live: Live, events: Records) -> None:
-    cells = live.tables.cells
     for event in events:
-        from_source = event.code < 0 and not cells[~event.code].has_input
-        heappush(live.source_events if from_source else live.events, (event.time, event.code))
+        if event.code >= 0:
+            heappush(live.events, (event.time, event.code))
+        else:
+            own = event.time, ~event.code, event.port, event.ticket, event.flag, event.connection
+            heappush(live.own[live.tables.cells[~event.code].queue], own)
 
 
 @inner
-def _is_due(heap: list[tuple[float, int]], until: float) -> bool:
-    if not len(heap):
-        return False
-    time, _ = heap[0]
-    return time <= until
+def _next_time(heap: list[tuple[float, int]]) -> float:
+    return heap[0][0] if len(heap) else np.inf
 
 
 @inner
@@ -73,10 +40,18 @@ def _as_spikes(pairs: list[tuple[float, int]]) -> Records:
 
 @compiled
 def pending(live: Live) -> Records:
-    events, count = np.empty(len(live.events) + len(live.source_events), EVENT), 0
-    for heap in (live.events, live.source_events):
-        for time, code in heap:
-            events[count].time, events[count].code = time, code
+    count = len(live.events)
+    for heap in live.own:
+        count += len(heap)
+    events = np.zeros(count, EVENT)
+    for k, (time, code) in enumerate(live.events):
+        events[k].time, events[k].code = time, code
+    count = len(live.events)
+    for heap in live.own:
+        for time, cell, port, ticket, flag, connection in heap:
+            event = events[count]
+            event.time, event.code, event.port = time, ~cell, port
+            event.ticket, event.flag, event.connection = ticket, flag, connection
             count += 1
     return events
 
@@ -119,12 +94,12 @@ def _route(live: Live, spikes: Records) -> int:
 @compiled
 def send(live: Live, until: float) -> Records:
     """Wakes the sources up to `until`. Routes all new spikes here, and returns those that have a public gid."""
-    waiting, cells, outbox = live.source_events, live.tables.cells, live.outbox
-    if _is_due(waiting, until):
+    waiting, outbox = live.own[UNPROMPTED], live.outbox
+    if first_time(waiting) <= until:
         context = new_context(live.tables)
-        while _is_due(waiting, until):
-            time, code = heappop(waiting)
-            _poke_artificial(live, ~code, cells[~code].wake, time, context)
+        while first_time(waiting) <= until:
+            wake_first(live, waiting, context.ctypes.data)
+        context[T] = 0  # keeps the array alive for as long as its address is in use
     spikes = _as_spikes(outbox)
     public = 0
     _route(live, spikes)
@@ -146,24 +121,28 @@ def dispatch(live: Live, until: float) -> None:
     """Hands the events up to `until` to artificial cells at once, and sorts the others by block."""
     tables, events, starts = live.tables, live.events, live.due_starts
     starts[:] = 0
-    if not _is_due(events, until):
+    own = live.own[PROMPTED]
+    if min(_next_time(events), first_time(own)) > until:
         return
     cells, order, target = tables.cells, tables.order, tables.target
     context = new_context(tables)
     for_blocks = List.empty_list(TIMED)
-    while _is_due(events, until):
-        time, k = heappop(events)
-        if k < 0:
-            _poke_artificial(live, ~k, cells[~k].wake, time, context)
+    own_time = first_time(own)
+    while min(_next_time(events), own_time) <= until:
+        if own_time <= _next_time(events):
+            wake_first(live, own, context.ctypes.data)
+            own_time = first_time(own)
             continue
-        connection = _widen(order[k])
-        cell = _widen(target[connection])
+        time, k = heappop(events)
+        connection = widen(order[k])
+        cell = widen(target[connection])
         if cells[cell].block < 0:
-            context[WEIGHT] = tables.weight[connection]
-            _poke_artificial(live, cell, _widen(tables.port[connection]), time, context)
+            handle(live, cell, widen(tables.port[connection]), time, 0.0, connection, context.ctypes.data)
+            own_time = first_time(own)
         else:
             for_blocks.append((time, connection))
             starts[cells[cell].block + 2] += 1
+    context[T] = 0  # keeps the array alive for as long as its address is in use
     for block in range(2, len(starts)):
         starts[block] += starts[block - 1]
     live.due = due = np.empty(len(for_blocks), DUE)
@@ -172,7 +151,9 @@ def dispatch(live: Live, until: float) -> None:
         event = due[starts[receiver.block + 1]]
         starts[receiver.block + 1] += 1
         event.time, event.weight = time, tables.weight[connection]
-        event.routine, event.memory, event.offsets = port.routine, receiver.memory, port.offsets
+        event.routine = port.routine if port.is_plain else 0
+        event.memory, event.offsets = receiver.memory, port.offsets
+        event.connection = connection
 
 
 @compiled

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import Enum, StrEnum, auto
+from enum import Enum, auto
+
+LANES = 8  # the cells in a tile
 
 
 class Term(Enum):
@@ -48,22 +50,11 @@ class Hoisted:
     number: int
 
 
-class Crossing(StrEnum):
-    """Of a point that fires. A path can name these, so that `h` can carry them over a rebuild."""
+@dataclass(frozen=True)
+class Answer:
+    """A word of the context in which a handler tells the driver what it has fired and sent."""
 
-    WAS_ABOVE = "was above"
-    FIRED = "has fired"
-
-
-class Slot(StrEnum):
-    """The first rows of an artificial cell, where the driver finds them."""
-
-    SPIKE = "spike"
-    WAKE = "wake"
-    DRAWS = "draws"
-    ID1 = "id1"
-    ID2 = "id2"
-    ID3 = "id3"
+    position: int
 
 
 BASE, LEAK, DRIVE, AXIAL = map(OfNode, (Term.BASE, Term.LEAK, Term.DRIVE, Term.AXIAL))

@@ -11,20 +11,26 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..model.expression import Label
+from ..model.labels import FAULT, FIRED, FIRST_CONNECTION, GID, INSTANCE, Hidden
 from ..model.mechanism import Mechanism, ModelError
 from ..timers import timers
 from . import membrane
-from .labels import Crossing, Slot
-from .routine import LANES, Routine
+from .labels import LANES
+from .routine import Routine
 
 RowOf = Callable[[Label], int]
 
 
 class Phase(Enum):
-    """Each value is the field of a block that holds the phase's program."""
+    """Each value is the field of a block that holds the phase's program.
+
+    At t = 0 come INITIAL, the handlers that start single instances, STARTED, the first events, OBSERVE and SETTLE.
+    """
 
     PREPARE = "prepare"
     INITIAL = "initial"
+    STARTED = "started"
+    SETTLE = "settle"
     DETECT = "detect"
     BEFORE_STEP = "before_step"
     OBSERVE = "observe"
@@ -33,10 +39,32 @@ class Phase(Enum):
 
 
 class Port(NamedTuple):
-    """What an event calls: the addresses of a routine and of its offsets."""
+    """What an event calls."""
 
-    routine: int
-    offsets: int
+    routine: int = 0  # this and the next are addresses
+    offsets: int = 0
+    sends: int = 0  # how many events the routine may send to its own instance
+    output: int = -1  # which of the cell's outputs it may fire
+    is_plain: bool = False  # it needs only the time and the weight, and has no answer
+
+
+class Receiver(NamedTuple):
+    """The ports of a mechanism at one place. One that it lacks has no routine."""
+
+    start: Port
+    connect: Port
+    event: Port
+    wake: Port
+    connection_states: int
+    first_connection: int | None  # the row that must hold it
+
+
+class Trigger(NamedTuple):
+    """Where the row is true after DETECT, the receiver is woken with the flag."""
+
+    row: int
+    flag: float
+    receiver: Receiver
 
 
 class Instruction(NamedTuple):
@@ -55,7 +83,6 @@ class _Call(NamedTuple):
 
 class Layout:
     artificial = False
-    start = wake = Port(0, 0)  # an artificial cell's, for its first call and for waking
     always_observe = False  # some mechanism reads an ion current
 
     def __init__(self) -> None:
@@ -66,7 +93,11 @@ class Layout:
         self._absent: set[str] = set()
         self._kept: list[NDArray[np.int64]] = []  # the driver knows only their addresses
         self._parameter_rows: set[int] = set()
-        self.ports: dict[str | None, Port] = {}  # for each synapse
+        self.receivers: dict[str | None, Receiver] = {}  # for each point that takes events
+        self.triggers: list[Trigger] = []
+        self.faults: dict[int, list[str]] = {}  # by the row that counts among them
+        self.gid_rows: list[int] = []
+        self.writes_parameters = False  # through a pointer
         self.outputs: dict[str | None, int] = {}  # for each point that fires: the row that says so
         self.observed_rows: set[int] = set()
         self.prepared_from: set[int] = set()
@@ -94,8 +125,46 @@ class Layout:
         self._kept.append(np.array(numbers, dtype=np.int64))
         return self._kept[-1].ctypes.data
 
-    def _port(self, routine: Routine, row_of: RowOf) -> Port:
-        return Port(routine.address, self._keep([row_of(label) * LANES for label in routine.variables]))
+    def _add_variables(
+        self, owner: Hashable, kind: type[Mechanism], code: membrane.MechanismCode, row_of: RowOf
+    ) -> None:
+        for name in (*kind.parameters, *kind.states, *code.equations.variables):
+            if name not in code.equations.ion_writes:
+                self._row(owner, name, kind.parameters.get(name, 0.0))
+        self._parameter_rows.update(map(row_of, kind.parameters))
+        if code.equations.faults:
+            self.faults[row_of(FAULT)] = code.equations.faults
+        if kind.streams or INSTANCE in code.equations.variables:
+            self._defaults[row_of(INSTANCE)] = len(self.gid_rows)
+            self.gid_rows.append(row_of(GID))
+            self._parameter_rows.update(map(row_of, (GID, INSTANCE)))
+
+    def _add_receiver(self, name: str | None, code: membrane.MechanismCode, row_of: RowOf) -> None:
+        equations = code.equations
+        output = list(self.outputs).index(name) if name in self.outputs else -1
+
+        def port(answering: membrane.Answering | None) -> Port:
+            if answering is None:
+                return Port()
+            routine, fires, sends = answering
+            offsets = self._keep([row_of(label) * LANES for label in routine.variables])
+            is_plain = not (fires or sends or equations.on_connect)
+            return Port(routine.address, offsets, sends, output if fires else -1, is_plain)
+
+        if equations.handlers():
+            self.receivers[name] = receiver = Receiver(
+                start=port(code.on_start),
+                connect=port(code.on_connect),
+                event=port(code.on_event),
+                wake=port(code.on_wake),
+                connection_states=equations.connection_states,
+                first_connection=row_of(FIRST_CONNECTION) if FIRST_CONNECTION in equations.variables else None,
+            )
+            self.triggers += [Trigger(row_of(watch.triggered), watch.flag, receiver) for watch in equations.watches]
+
+    @cached_property
+    def synapses(self) -> dict[str | None, Receiver]:
+        return {name: receiver for name, receiver in self.receivers.items() if receiver.event.routine}
 
     def _instruction(self, call: _Call) -> Instruction:
         return Instruction(
@@ -145,7 +214,7 @@ class Layout:
     def _find(self, owner: Hashable, name: str, path: str) -> int:
         if (owner, name) not in self._rows:
             labels = [label for key, label in self._rows if key == owner]
-            known = [label for label in labels if isinstance(label, str) and not isinstance(label, Crossing)]
+            known = [label for label in labels if isinstance(label, str) and not isinstance(label, Hidden)]
             raise ModelError(f"{path!r}: there is no variable {name!r} here; there are {', '.join(known)}")
         return self._rows[owner, name]
 
@@ -155,20 +224,15 @@ class ArtificialLayout(Layout):
 
     def __init__(self, kind: type[Mechanism]) -> None:
         super().__init__()
-        for name in (*Slot, *kind.parameters, *kind.states):
-            self._row(None, name, kind.parameters.get(name, 0.0))
-        self._parameter_rows = {self._row(None, name) for name in kind.parameters}
         code = membrane.code_of(kind, False)
 
         def row_of(label: Label) -> int:
             return self._row(None, label)
 
+        self._add_variables(None, kind, code, row_of)
         self._call(Phase.PREPARE, code.prepare, row_of)
-        self.start = self._port(code.initial_one, row_of)
-        self.wake = self._port(code.on_wake, row_of) if code.on_wake else self.start
-        if code.on_event:
-            self.ports[None] = self._port(code.on_event, row_of)
-        self.outputs[None] = row_of(Slot.SPIKE)
+        self.outputs[None] = row_of(FIRED)
+        self._add_receiver(None, code, row_of)
 
     def _resolve(self, path: str) -> list[int]:
         return [self._find(None, path, path)]

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from functools import lru_cache
-from typing import TypeVar
+from collections.abc import Callable
+from functools import cache, lru_cache, reduce
+from typing import NamedTuple
 
+from ..model.control import CELSIUS, CONTEXT
+from ..model.description import MOST_SENDS, Assignments, Handler, Send, V
 from ..model.expression import (
     Expr,
-    Label,
     Value,
+    either,
     exp,
     is_fixed,
     is_number,
@@ -22,80 +24,108 @@ from ..model.expression import (
     walk,
     where,
 )
-from ..model.ions import ION_CURRENTS, IONS, Ion
+from ..model.integration import after
+from ..model.ions import Ion
+from ..model.labels import FIRED, WAS_ABOVE, Shared
 from ..model.mechanism import Channel, Mechanism
-from ..model.tracing import CELSIUS, V, equations_of
-from .labels import DIAGONAL, DRIVE, LEAK, RHS, Crossing, Hoisted, SoFar
+from ..model.tracing import equations_of
+from .labels import DIAGONAL, DRIVE, LEAK, RHS, Answer, Hoisted, SoFar
 from .routine import Routine
 
-Stores = dict[Label, Value]
-Name = TypeVar("Name", bound=Label)
+# A handler's answer follows the driver's words in the context: whether it fires, and then each event that it sends.
+SPIKE_WORD = len(CONTEXT)
+SEND_WORDS = SPIKE_WORD + 1
+CONTEXT_SIZE = SEND_WORDS + MOST_SENDS * len(Send._fields)
+
+_AREA = variable(Shared("area"), fixed=True)
+
+
+class Answering(NamedTuple):
+    """The routine of a handler, which serves one cell, and what the driver must look for afterwards."""
+
+    routine: Routine
+    fires: bool
+    sends: int
 
 
 class MechanismCode:
     """A routine is None where the mechanism has nothing to do in that phase."""
 
     def __init__(self, kind: type[Mechanism], rate_tables: bool) -> None:
-        equations = equations_of(kind, rate_tables)
+        self.equations = equations = equations_of(kind, rate_tables)
+        self._name = kind.__name__
         self._hoisted: dict[int, tuple[Hoisted, Expr]] = {}
-        prepare: Stores = {}
-
-        # A channel's mA/cm² become nA. A linear current of fixed parameters joins the cable's own leak.
-        scale = variable("area", True) * 0.01 if issubclass(kind, Channel) else 1.0
-        form = linear_form(equations.current, V)
-        matrix: Stores = {}
-        if form and all(map(is_fixed, form)):
-            if not is_number(equations.current, 0):
-                prepare[LEAK] = variable(LEAK) + scale * form.slope
-                prepare[DRIVE] = variable(DRIVE) - scale * form.offset
-        else:
-            conductance = slope(equations.current, V, 0.001)
-            matrix[RHS] = variable(SoFar(RHS)) - scale * equations.current
-            if not is_number(conductance, 0):
-                matrix[DIAGONAL] = variable(SoFar(DIAGONAL)) + scale * conductance
-
-        self.observables = [name for name in equations.observed if name not in ION_CURRENTS]
-        self.ion_currents = {name for name in equations.observed if name in ION_CURRENTS}
+        is_channel = issubclass(kind, Channel)
+        prepare, matrix = self._into_matrix(scale=_AREA * 0.01 if is_channel else 1.0)
         # A point's ion current, in nA, is added to the density of its segment.
-        density = 1.0 if issubclass(kind, Channel) else 100 / variable("area", True)
-        observed = {
-            name: variable(name) + density * value if name in ION_CURRENTS else value
-            for name, value in equations.observed.items()
-        }
+        density = 1.0 if is_channel else 100 / _AREA
+        ion_sums = {Shared(name): variable(Shared(name)) + density * i for name, i in equations.ion_currents.items()}
+        initial = equations.initial | ({} if equations.fires is None else {WAS_ABOVE: 0.0})
 
-        initial = dict(equations.initial)
-        self.detect = None
-        if equations.fires is not None:
-            fired = where(variable(Crossing.WAS_ABOVE), 0.0, equations.fires)
-            stores = {name: where(fired, value, variable(name)) for name, value in equations.reset.items()}
-            after_reset = rewrite(equations.fires, lambda n: stores.get(n.label) if n.op == "variable" else None)
-            self.detect = Routine(stores | {Crossing.FIRED: fired, Crossing.WAS_ABOVE: after_reset}, signal=fired)
-            initial[Crossing.WAS_ABOVE] = 0.0
-
-        self.initial = Routine(initial) if initial else None
-        self.initial_one = Routine(initial, lanes=1)
-        self.before_step = self._routine(equations.before_step)
-        self.current = self._routine(matrix)
-        self.advance = self._routine(_share_exponentials(equations.advance))
-        self.observe = Routine(observed) if observed else None
-        self.on_event, self.on_wake = (
-            None if stores is None else Routine(self._hoist(stores), lanes=1)
-            for stores in (equations.on_event, equations.on_wake)
+        self.before_initial, self.initial, self.after_initial, self.carry, self.observe = (
+            self._routine(stores, hoist=False)
+            for stores in (
+                equations.before_initial,
+                initial,
+                equations.after_initial,
+                equations.carried,
+                equations.observed | ion_sums,
+            )
         )
-        prepare |= dict(self._hoisted.values())
-        self.prepare = Routine(prepare) if prepare else None
-        used = (self.initial, self.before_step, self.current, self.advance, self.detect, self.on_event)
-        for routine in filter(None, used):
-            routine.owner = kind.__name__
-        self.reads = {name for routine in used if routine for name in routine.reads}
-        self.reads |= {node.label for node in walk([equations.current]) if node.op == "variable"}
-        sets_voltage = any("v" in routine.stores for routine in (self.initial, self.detect, self.on_event) if routine)
-        self.loads_its_node = bool(self.current or self.prepare or sets_voltage)
+        self.detect = self._detect()
+        self.before_step = self._routine(equations.before_step)
+        self.current = self._routine(matrix | equations.carried)
+        self.advance = self._routine(_share_exponentials(equations.advance))
+        self.after_advance = self._routine(equations.after_advance)
+        self.before_record = self._routine(equations.before_record)
+        self.on_start, self.on_connect, self.on_event, self.on_wake = map(
+            self._answering, (equations.on_start, equations.on_connect, equations.on_event, equations.on_wake)
+        )
+        self.prepare = self._routine(prepare | dict(self._hoisted.values()), hoist=False)
+        self.loads_its_node = bool(self.current or self.prepare or any("v" in each for each in equations.assignments()))
 
-    def _routine(self, stores: Mapping[Name, Value]) -> Routine | None:
-        return Routine(self._hoist(stores)) if stores else None
+    def _into_matrix(self, scale: Value) -> tuple[Assignments, Assignments]:
+        """What is added once, and what at each step. `scale` turns a channel's mA/cm² into nA."""
+        current, conductance = self.equations.current, self.equations.conductance
+        if conductance is None:
+            if is_number(current, 0):
+                return {}, {}
+            if (form := linear_form(current, V)) and all(map(is_fixed, form)):  # it joins the cable's own leak
+                return {LEAK: variable(LEAK) + scale * form.slope, DRIVE: variable(DRIVE) - scale * form.offset}, {}
+            conductance = slope(current, V, 0.001)
+        matrix: Assignments = {RHS: variable(SoFar(RHS)) - scale * current}
+        if not is_number(conductance, 0):
+            matrix[DIAGONAL] = variable(SoFar(DIAGONAL)) + scale * conductance
+        return {}, matrix
 
-    def _hoist(self, stores: Mapping[Name, Value]) -> Stores:
+    def _detect(self) -> Routine | None:
+        equations = self.equations
+        stores = dict(equations.detect)
+        signals = [stores[watch.triggered] for watch in equations.watches]
+        if equations.fires is not None:
+            fired = where(variable(WAS_ABOVE), 0.0, equations.fires)
+            stores |= {label: where(fired, value, variable(label)) for label, value in equations.reset.items()}
+            stores |= {FIRED: fired, WAS_ABOVE: after(stores, equations.fires)}
+            signals.append(fired)
+        return self._routine(stores, hoist=False, signal=reduce(either, signals)) if signals else None
+
+    def _answering(self, handler: Handler | None) -> Answering | None:
+        if handler is None:
+            return None
+        fires = not is_number(handler.spike, 0)
+        answers: Assignments = {Answer(SPIKE_WORD): handler.spike} if fires else {}
+        answers |= {Answer(k): x for k, x in enumerate((x for send in handler.sends for x in send), SEND_WORDS)}
+        routine = Routine(self._hoist(handler.stores | answers), lanes=1)
+        return Answering(routine, fires, len(handler.sends))
+
+    def _routine(self, stores: Assignments, hoist: bool = True, signal: Value | None = None) -> Routine | None:
+        if not stores:
+            return None
+        routine = Routine(self._hoist(stores) if hoist else stores, signal)
+        routine.owner = self._name
+        return routine
+
+    def _hoist(self, stores: Assignments) -> Assignments:
         """Moves what depends on parameters alone out of the time step, into `prepare`."""
 
         def hoist(node: Expr) -> Value | None:
@@ -109,7 +139,7 @@ class MechanismCode:
         return {name: rewrite(value, hoist) for name, value in stores.items()}
 
 
-def _share_exponentials(stores: Mapping[Name, Value]) -> Stores:
+def _share_exponentials(stores: Assignments) -> Assignments:
     """Rates tend to be exp(a * v + b) with related slopes. Where a = k * a0, a power of exp(a0 * v) will do."""
     lines = {}
     for node in walk(stores.values()):
@@ -136,11 +166,18 @@ def _share_exponentials(stores: Mapping[Name, Value]) -> Stores:
 code_of: Callable[..., MechanismCode] = lru_cache(maxsize=256)(MechanismCode)
 
 
-def _nernst(ion: Ion) -> Routine:
+@cache
+def nernst(ion: Ion) -> Routine:
     millivolts_per_kelvin = 1000 * 8.31446261815324 / 96485.33212331001 / ion.charge
-    ratio = variable(ion.outside) / variable(ion.inside)
-    return Routine({ion.reversal: millivolts_per_kelvin * (CELSIUS + 273.15) * log(ratio)})
+    ratio = variable(Shared(ion.outside)) / variable(Shared(ion.inside))
+    return Routine({Shared(ion.reversal): millivolts_per_kelvin * (CELSIUS + 273.15) * log(ratio)})
 
 
-NERNST = {ion: _nernst(ion) for ion in IONS}
-CLEAR = {name: Routine({name: 0.0}) for name in ION_CURRENTS}
+@cache
+def reset(ion: Ion) -> Routine:
+    return Routine({Shared(name): variable(Shared(start)) for name, start in ion.starts.items()})
+
+
+@cache
+def clear(current: str) -> Routine:
+    return Routine({Shared(current): 0.0})

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -98,3 +99,7 @@ def _atomic(operation: str) -> Callable[[int, int], int]:
 
 atomic_add, atomic_set = _atomic("add"), _atomic("xchg")
 yield_core = types.ExternalFunction("sched_yield", types.int32())
+
+
+# Gives a constant or a narrow integer the usual type, so that numba compiles what it is passed to only once.
+widen: Callable[[int], int] = np.int64  # type: ignore[assignment]

@@ -16,10 +16,10 @@ from typing import TypeVar
 
 import llvmlite.binding as llvm
 
+from ..model.control import Array
 from ..model.expression import Expr, Label, Value, walk
 from . import cache as disk
-
-LANES = 8
+from .labels import LANES, Answer
 
 Name = TypeVar("Name", bound=Label)
 
@@ -35,7 +35,9 @@ class Routine:
         self.lanes = lanes
         self.nodes = list(walk([*stores.values(), *([] if signal is None else [signal])]))
         self.reads = [node.label for node in self.nodes if node.op == "variable"]
-        self.variables = list(dict.fromkeys([*self.reads, *stores]))
+        arrays = [node.label.first for node in self.nodes if isinstance(node.label, Array)]
+        rows = [label for label in stores if not isinstance(label, Answer)]
+        self.variables = list(dict.fromkeys([*self.reads, *arrays, *rows]))
 
     @cached_property
     def address(self) -> int:

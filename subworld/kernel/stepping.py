@@ -6,17 +6,21 @@ do not touch each other within an interval, so who computes one makes no differe
 
 from __future__ import annotations
 
+from heapq import heappush
+
 import numpy as np
 
+from .handlers import LOCK, fire, first_time, handle, lock, unlock, wake_first
+from .labels import LANES
 from .layout import Instruction
-from .native import atomic_add, atomic_set, call_routine, compiled, doubles, inner, integers, now, yield_core
-from .routine import LANES
-from .tables import NO_GID, WEIGHT, Integers, Live, Reals, Record, Records, T, new_context
+from .native import atomic_add, atomic_set, call_routine, compiled, doubles, inner, integers, now, widen, yield_core
+from .tables import OF_BLOCKS, WEIGHT, Integers, Live, Reals, Record, Records, T, new_context
 
 # The words of `Tables.crew`. After them comes a cache line for each thread, with its share of the blocks.
-THREADS, DISMISSED, FIRST, END, BAD_STEP, BAD_CELL = range(6)
+THREADS, DISMISSED, FIRST, END, BAD_STEP, BAD_CELL, HALVES = range(7)
+FIRST_HALF, SECOND_HALF = 1, 2  # the bits of that word: up to the new voltages, and from there
 _LINE = 8
-_FINISHED, _LOCK, _SHARES = _LINE, 2 * _LINE, 3 * _LINE
+_FINISHED, _SHARES = _LINE, LOCK + _LINE
 _NEXT_BLOCK, _FIRST_BLOCK, _END_BLOCK = range(3)  # the words of a share
 
 _ROUTINE, _OFFSETS, _PLACES, _TIMER = map(Instruction._fields.index, ("routine", "offsets", "places", "timer"))
@@ -50,13 +54,39 @@ def run_program(program: int, block: Record, context: int) -> int:
 
 
 @inner
-def _deliver(due: Records, position: int, end: int, until: float, context: int) -> int:
-    while position < end and due[position].time <= until:
+def _deliver(live: Live, index: int, position: int, until: float, context: int) -> int:
+    """A block's events up to `until`, from the one at `position`. Returns the position of the next."""
+    tables, due, end = live.tables, live.due, live.due_starts[index + 1]
+    wakes = tables.blocks[index].wakes
+    while True:
+        time = due[position].time if position < end else np.inf
+        if wakes and first_time(live.own[OF_BLOCKS + index]) <= min(time, until):
+            wake_first(live, live.own[OF_BLOCKS + index], context)
+            continue
+        if time > until:
+            return position
         event = due[position]
-        doubles(context)[T], doubles(context)[WEIGHT] = event.time, event.weight
-        call_routine(event.routine, event.memory, event.offsets, 1, 1, 0, context)
         position += 1
-    return position
+        if event.routine:
+            doubles(context)[T], doubles(context)[WEIGHT] = event.time, event.weight
+            call_routine(event.routine, event.memory, event.offsets, 1, 1, 0, context)
+        else:
+            cell, port = widen(tables.target[event.connection]), widen(tables.port[event.connection])
+            handle(live, cell, port, event.time, 0.0, event.connection, context)
+
+
+@inner
+def _trigger(live: Live, index: int, time: float) -> None:
+    """Wakes the instances whose watched conditions have become true."""
+    tables = live.tables
+    block = tables.blocks[index]
+    for k in range(block.first_trigger, block.end_trigger):
+        trigger = tables.triggers[k]
+        for cell in range(block.cells):
+            if _read(block, cell, trigger.offset):
+                ticket = float(k - block.end_trigger)
+                event = time, tables.placed[block.first_cell + cell], trigger.port, ticket, trigger.flag, widen(-1)
+                heappush(live.own[OF_BLOCKS + index], event)
 
 
 @inner
@@ -74,21 +104,12 @@ def _play(block: Record, inputs: Records, values: Reals, row: int, context: int)
 
 
 @inner
-def _lock(crew: int) -> None:
-    while atomic_set(crew + 8 * _LOCK, 1):
-        yield_core()
-
-
-@inner
 def _send_spikes(outbox: list[tuple[float, int]], block: Record, time: float, crew: int) -> None:
     for cell in range(block.cells):
         for output in range(block.outputs):
             if _read(block, cell, integers(block.output_offsets)[output]):
                 gid = integers(block.output_gids)[cell * block.outputs + output]
-                if gid != NO_GID:
-                    _lock(crew)
-                    outbox.append((time + _SPIKE_LAG, gid))
-                    atomic_set(crew + 8 * _LOCK, 0)
+                fire(outbox, crew, time + _SPIKE_LAG, gid)
 
 
 @inner
@@ -96,11 +117,11 @@ def _note_failure(block: Record, step: int, crew: int) -> bool:
     """Keeps the first voltage that is not finite. The lanes past the last cell do not count."""
     for cell in range(block.cells):
         if not abs(_read(block, cell, block.root)) < np.inf:
-            _lock(crew)
+            lock(crew)
             words = integers(crew)
             if words[BAD_CELL] < 0 or (step, block.first_cell + cell) < (words[BAD_STEP], words[BAD_CELL]):
                 words[BAD_STEP], words[BAD_CELL] = step, block.first_cell + cell
-            atomic_set(crew + 8 * _LOCK, 0)
+            unlock(crew)
             return True
     return False
 
@@ -127,39 +148,46 @@ def work(live: Live, thread: int) -> None:
             changes = block.prepares or block.first_input < block.end_input
             for step in range(first, end if integers(block.solve)[_ROUTINE] else first):
                 begin, middle, then = clock[2 * step], clock[2 * step + 1], clock[2 * step + 2]
-                context[T] = begin
-                if run_program(block.detect, block, here):
-                    _send_spikes(outbox, block, begin, crew)
-                if position < stop and due[position].time <= middle:
-                    position = _deliver(due, position, stop, middle, here)
-                context[T] = middle
-                if changes:
-                    _play(block, inputs, played, 2 * step, here)
-                run_program(block.before_step, block, here)
-                if block.observes or step == len(samples) - 1:
-                    run_program(block.observe, block, here)
-                if run_program(block.solve, block, here) and _note_failure(block, step, crew):
-                    break
-                context[T] = then
-                if changes:
-                    _play(block, inputs, played, 2 * step + 1, here)
-                run_program(block.advance, block, here)
-                for k in range(block.first_probe, block.end_probe):
-                    samples[step, probes[k].column] = doubles(probes[k].address)[0]
-                if position < stop and due[position].time <= then:
-                    position = _deliver(due, position, stop, then, here)
-            if position < stop:
-                _deliver(due, position, stop, clock[2 * end], here)
+                if words[HALVES] & FIRST_HALF:
+                    context[T] = begin
+                    if run_program(block.detect, block, here):
+                        _send_spikes(outbox, block, begin, crew)
+                        if block.wakes:
+                            _trigger(live, index, begin)
+                    if block.wakes or (position < stop and due[position].time <= middle):
+                        position = _deliver(live, index, position, middle, here)
+                    context[T] = middle
+                    if changes:
+                        _play(block, inputs, played, 2 * step, here)
+                    run_program(block.before_step, block, here)
+                    if block.observes or step == len(samples) - 1:
+                        run_program(block.observe, block, here)
+                    if run_program(block.solve, block, here) and _note_failure(block, step, crew):
+                        break
+                else:
+                    while position < stop and due[position].time <= middle:
+                        position += 1
+                if words[HALVES] & SECOND_HALF:
+                    context[T] = then
+                    if changes:
+                        _play(block, inputs, played, 2 * step + 1, here)
+                    run_program(block.advance, block, here)
+                    for k in range(block.first_probe, block.end_probe):
+                        samples[step, probes[k].column] = doubles(probes[k].address)[0]
+                    if block.wakes or (position < stop and due[position].time <= then):
+                        position = _deliver(live, index, position, then, here)
+            if (position < stop or block.wakes) and words[HALVES] & SECOND_HALF:
+                _deliver(live, index, position, clock[2 * end], here)
             atomic_add(crew + 8 * _FINISHED, 1)
     context[T] = 0  # keeps the array alive for as long as its address is in use
 
 
 @inner
-def integrate(live: Live, first: int, end: int) -> None:
+def integrate(live: Live, first: int, end: int, halves: int) -> None:
     words = live.tables.crew
     crew, count = words.ctypes.data, len(live.tables.blocks)
     words[FIRST], words[END] = first, end
-    words[BAD_CELL] = -1
+    words[HALVES] = halves
     words[_FINISHED] = 0
     for share in range(_SHARES, len(words), _LINE):
         atomic_set(crew + 8 * (share + _NEXT_BLOCK), words[share + _FIRST_BLOCK])

@@ -27,6 +27,8 @@ _FOLD: dict[str, Callable[..., Any]] = {
     "sqrt": math.sqrt,
     "sin": math.sin,
     "cos": math.cos,
+    "floor": math.floor,
+    **{name: getattr(math, name) for name in ("asin", "acos", "atan", "atan2", "erf", "erfc")},
 }
 _Operator: TypeAlias = "Callable[[Expr, Value], Value]"
 _serials: dict[Hashable, int] = {}
@@ -45,6 +47,12 @@ class Expr:
     def __init__(self, op: str, args: tuple[Value, ...] = (), label: Any = None, fixed: bool = True) -> None:
         self.op, self.args, self.label = op, args, label
         self.fixed: bool = fixed and all(is_fixed(arg) for arg in args)
+        # A bit for each enclosing loop that the value depends on.
+        self.loops: int = 1 << label[0] if op == "carried" else 0
+        for arg in args:
+            self.loops |= arg.loops if isinstance(arg, Expr) else 0
+        if op == "loop":
+            self.loops &= ~(1 << label)
         key = (op, label, self.fixed, *(identity(arg) for arg in args))
         self.serial: int = _serials.setdefault(key, len(_serials))
 
@@ -170,7 +178,13 @@ def where(condition: Value, if_true: Value, if_false: Value) -> Value:
     """`if_true` where the `condition` holds, else `if_false`. Python's `if` cannot test a variable."""
     if not isinstance(condition, Expr):
         return if_true if condition else if_false
+    if identity(as_value(if_true)) == identity(as_value(if_false)):
+        return if_true
     return Expr("where", (condition, as_value(if_true), as_value(if_false)))
+
+
+def either(a: Value, b: Value) -> Value:
+    return where(a, 1.0, b)
 
 
 def exp(x: Value) -> Value:
@@ -242,36 +256,44 @@ _UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
 }
 
 
-def walk(roots: Iterable[Value]) -> Iterator[Expr]:
-    """Each distinct subexpression once, after its arguments."""
+def walk(roots: Iterable[Value], stop: Callable[[Expr], bool] = lambda node: False) -> Iterator[Expr]:
+    """Each distinct subexpression once, after its arguments. Those where it is to `stop` are left out whole."""
     seen: set[int] = set()
+    path: list[tuple[Expr | None, Iterator[Value]]] = [(None, iter(roots))]  # not recursion, which has a limit
+    while path:
+        node, args = path[-1]
+        for arg in args:
+            if isinstance(arg, Expr) and arg.serial not in seen:
+                seen.add(arg.serial)
+                if not stop(arg):
+                    path.append((arg, iter(arg.args)))
+                    break
+        else:
+            path.pop()
+            if node is not None:
+                yield node
 
-    def visit(value: Value) -> Iterator[Expr]:
-        if isinstance(value, Expr) and value.serial not in seen:
-            seen.add(value.serial)
-            for arg in value.args:
-                yield from visit(arg)
-            yield value
 
-    for root in roots:
-        yield from visit(root)
+def labels_in(roots: Iterable[Value]) -> list[Label]:
+    """The variables that the values read."""
+    return [node.label for node in walk(roots) if node.op == "variable"]
 
 
 def rewrite(root: Value, rule: Callable[[Expr], Value | None]) -> Value:
     """Replace each outermost subexpression for which `rule` gives a value."""
     done: dict[int, Value] = {}
 
-    def visit(value: Value) -> Value:
-        if not isinstance(value, Expr):
-            return value
-        if value.serial not in done:
-            new = rule(value)
-            if new is None:
-                new = Expr(value.op, tuple(map(visit, value.args)), value.label, value.fixed)
-            done[value.serial] = new
-        return done[value.serial]
+    def is_replaced(node: Expr) -> bool:
+        if (new := rule(node)) is not None:
+            done[node.serial] = new
+        return new is not None
 
-    return visit(root)
+    for node in walk([root], is_replaced):
+        args = tuple(done[arg.serial] if isinstance(arg, Expr) else arg for arg in node.args)
+        done[node.serial] = (
+            node if all(map(operator.is_, args, node.args)) else Expr(node.op, args, node.label, node.fixed)
+        )
+    return done[root.serial] if isinstance(root, Expr) else root
 
 
 class Linear(NamedTuple):
@@ -308,7 +330,7 @@ def _combine(op: str, *parts: Linear) -> Linear | None:
     return None
 
 
-def slope(root: Value, x: Expr, step: float) -> Value:
+def slope(root: Value, x: Expr, step: Value) -> Value:
     """The derivative by `x`: exact where `root` is linear, else a forward difference over `step`."""
     if form := linear_form(root, x):
         return form.slope

@@ -9,7 +9,7 @@ class Ion(NamedTuple):
     """Its properties are the names of its variables."""
 
     name: str
-    charge: float
+    charge: float  # 0 where another mechanism must tell
 
     @property
     def reversal(self) -> str:
@@ -28,11 +28,20 @@ class Ion(NamedTuple):
         return f"i{self.name}"
 
     @property
+    def variables(self) -> tuple[str, ...]:
+        return self.reversal, self.inside, self.outside, self.current
+
+    @property
+    def starts(self) -> dict[str, str]:
+        """For each concentration, the variable that holds where a pool starts it."""
+        return {self.inside: f"{self.inside}0", self.outside: f"{self.outside}0"}
+
+    @property
     def defaults(self) -> dict[str, float]:
         """Its variables with NEURON's values, in mV, mM and mA/cm². Those that end in 0 are where pools start."""
         reversal, inside, outside = _KNOWN.get(self.name, (0.0, 1.0, 1.0))
         values = {self.reversal: reversal, self.inside: inside, self.outside: outside, self.current: 0.0}
-        return values | {f"{self.inside}0": inside, f"{self.outside}0": outside}
+        return values | {start: values[name] for name, start in self.starts.items()}
 
 
 class IonStyle(NamedTuple):
@@ -52,11 +61,5 @@ class IonStyle(NamedTuple):
 _KNOWN = {"na": (50.0, 10.0, 140.0), "k": (-77.0, 54.4, 2.5), "ca": (132.4579341637009, 5e-5, 2.0)}
 
 IONS = Ion("na", 1), Ion("k", 1), Ion("ca", 2)
-# NEURON's defaults, in mV, mM and mA/cm².
-ION_DEFAULTS = {
-    **{"ena": 50.0, "nai": 10.0, "nao": 140.0, "ina": 0.0},
-    **{"ek": -77.0, "ki": 54.4, "ko": 2.5, "ik": 0.0},
-    **{"eca": 132.4579341637009, "cai": 5e-5, "cao": 2.0, "ica": 0.0},
-}
+ION_DEFAULTS = {name: value for ion in IONS for name, value in ion.defaults.items()}
 ION_CURRENTS = frozenset(ion.current for ion in IONS)
-CONCENTRATIONS = frozenset(name for ion in IONS for name in (ion.inside, ion.outside))

@@ -10,7 +10,7 @@ from ..engine.blueprint import Blueprint, Play, Tap
 from ..engine.population import distinct
 from ..engine.simulation import Simulation
 from ..engine.wiring import Namer, narrow, unowned
-from ..kernel.tables import EVENT, SPIKE, Integers, Reals
+from ..kernel.tables import SPIKE, Integers, Reals
 from ..model.builtin import SpikeTimes
 from ..model.cell import GEOMETRY, Cell, check_geometry
 from ..model.mechanism import ArtificialCell, ModelError
@@ -80,12 +80,10 @@ class Building:
         `rank` names its owner; by default it is dealt like a cell. Raises ModelError for a time that is negative.
         """
         number = self._population.count
-        wakes = np.zeros(np.size(times), EVENT)
-        wakes["time"] = as_numbers(times, f"the spike times of {self._name(gid)}", lowest=0).ravel()
-        wakes["code"] = ~number
+        wakes = as_numbers(times, f"the spike times of {self._name(gid)}", lowest=0).flatten()
         self.add_cells(SpikeTimes(), [gid], rank)
         if self._population.count > number:
-            self._blueprint.wakes.append(wakes)
+            self._blueprint.wakes[number] = wakes
 
     def add_outputs(self, gids: ArrayLike, point: str, new_gids: ArrayLike) -> None:
         """Gives gids of their own to the spikes of a further point of some cells, such as a second detector.

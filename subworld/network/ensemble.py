@@ -23,6 +23,7 @@ class _Copies(Network):
     def __init__(self, members: int, **options: Any) -> None:
         self._members = members
         super().__init__(**options)
+        self._blueprint.members = members
 
     def _namer(self) -> Namer:
         return partial(_name_in_ensemble, self._members)

@@ -107,7 +107,7 @@ def promise(name, thing):
         bases = [base.__name__ for base in thing.__mro__[1:-1] if not is_ours(base) or base in exported()]
         has_own_start = any(is_ours(base) and {"__init__", "__new__"} & set(vars(base)) for base in thing.__mro__)
         return (signature_of(thing) if has_own_start else "") + "".join(f" <{base}" for base in bases)
-    if isinstance(thing, functools.partial) or (inspect.isroutine(thing) and is_ours(thing)):
+    if isinstance(thing, functools.partial) or (inspect.isroutine(thing) and callable(thing) and is_ours(thing)):
         return signature_of(thing)
     return f"= {thing!r}" if isinstance(thing, int | float) and "()" not in name else ""
 

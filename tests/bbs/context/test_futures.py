@@ -19,8 +19,9 @@ def test_wait_as_completed_and_cancel(job, ranks):
         pc.runworker()
         with pc.executor() as pool:
             futures = [pool.submit(nap, x, "first" if x < 19 else "second") for x in range(1, 21)]
-            show([isinstance(pool, Executor), futures[-1].cancel(), futures[-1].cancelled(), futures[-2].running()])
+            is_cancelled = futures[-1].cancel()
             os.mkdir("first")
+            show([isinstance(pool, Executor), is_cancelled, futures[-1].cancelled(), futures[-2].running()])
             done, rest = wait(futures[:-1], return_when=FIRST_COMPLETED)
             os.mkdir("second")
             show([0 < len(done) < 19, sorted(round(1 / f.result()) for f in as_completed(futures[:-1]))])

@@ -1,0 +1,145 @@
+"""What a mechanism offers besides plain variables, in a segment or as a point: arrays, streams and FUNCTIONs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..model.ions import Ion
+from ..model.labels import GID, INSTANCE, Hidden
+from ..model.mechanism import Mechanism, Stream
+from ..model.tracing import equations_of
+from .base import Holder, Pointer, Strict, register, unsupported
+from .random import Random
+
+if TYPE_CHECKING:
+    from ..importers.nmodl.classes import Translation
+
+SHARED: dict[str, dict[str, float]] = {}  # by mechanism, what a script has set for all its instances
+_DISTRIBUTIONS = {("uniform", 0, 1): 1.0, ("negexp", 1): 2.0}  # as the importer numbers them
+
+
+def translation_of(kind: type[Mechanism]) -> Translation | None:
+    if kind.source is None:
+        return None
+    from ..importers.nmodl.classes import translate
+
+    return translate(kind.source)
+
+
+def variables_of(kind: type[Mechanism]) -> dict[str, float]:
+    """All that an instance keeps, with the values before a run."""
+    equations = equations_of(kind, False)
+    names = [
+        name for name in (*equations.variables, *kind.states) if name not in (GID, INSTANCE, *equations.ion_writes)
+    ]
+    values = dict.fromkeys(names, 0.0) | kind.parameters
+    return values | {name: value for name, value in SHARED.get(kind.__name__, {}).items() if name in values}
+
+
+def ion_is_used(kind: type[Mechanism], ion: Ion) -> bool:
+    equations = equations_of(kind, False)
+    return not {*equations.ion_reads, *equations.ion_writes, *equations.ion_currents}.isdisjoint(ion.variables)
+
+
+def shown_variables(kind: type[Mechanism]) -> list[str]:
+    return [name for name in variables_of(kind) if not isinstance(name, Hidden) and name not in kind.globals]
+
+
+class Elements:
+    """A mod file's array."""
+
+    def __init__(self, name: str, size: int, read: Callable[[str], Any], write: Callable[[str, float], None]) -> None:
+        self._names = [f"{name}[{k}]" for k in range(size)]
+        self._read, self._write = read, write
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self._read, self._names)
+
+    def __getitem__(self, index: int) -> Any:
+        return self._read(self._names[int(index)])
+
+    def __setitem__(self, index: int, value: float) -> None:
+        self._write(self._names[int(index)], value)
+
+
+class Instance(NamedTuple):
+    kind: type[Mechanism]
+    holder: Holder
+    prefix: str = ""  # of its keys in the holder
+    x: float | None = None
+
+    def has(self, name: str) -> bool:
+        return self.prefix + name in self.holder._values
+
+    def read(self, name: str) -> float:
+        return self.pointer(name)[0]
+
+    def write(self, name: str, value: float) -> None:
+        self.pointer(name)[0] = value
+
+    def pointer(self, name: str) -> Pointer:
+        key = self.prefix + name
+        return self.holder._bindings.get((key, self.x)) or Pointer(self.holder, key, self.x)
+
+    def bind(self, name: str, target: object) -> None:
+        if name not in self.kind.pointers:
+            raise TypeError(f"{name} is not a POINTER of {self.kind.__name__}")
+        if not isinstance(target, Pointer):
+            unsupported(f"a POINTER to {target!r}, or to anything but a variable of a section or a point process")
+        self.holder._leave_network()
+        self.holder._bindings = {**self.holder._bindings, (self.prefix + name, self.x): target}
+
+    def attribute(self, name: str) -> Any:
+        """None if it has no such thing."""
+        bare = name.removeprefix("_ref_")
+        access = self.read if bare == name else self.pointer
+        if self.has(bare):
+            return access(bare)
+        if name in self.kind.streams:
+            return RandomVariable(self, Stream(name))
+        if (translation := translation_of(self.kind)) is None:
+            return None
+        file = translation.file
+        if bare in file.sizes and self.has(f"{bare}[0]"):
+            return Elements(bare, file.sizes[bare], access, self.write)
+        if name in file.stream_setters:
+            return RandomVariable(self, Stream(file.stream_setters[name]))._set
+        return register.runtime.function(self.kind, name, self)
+
+
+class RandomVariable(Strict):
+    """A mechanism's stream of random numbers. It starts again at each `finitialize`."""
+
+    def __init__(self, instance: Instance, stream: Stream) -> None:
+        self._instance, self._stream = instance, stream
+
+    def set_ids(self, id1: int, id2: int = 0, id3: int = 0) -> RandomVariable:
+        """Chooses the Random123 stream with the numbers `id1`, `id2` and `id3`, from its start. Returns itself."""
+        for name, value in zip((*self._stream.ids, self._stream.draws), (id1, id2, id3, 0)):
+            if self._instance.has(name):
+                self._instance.write(name, value)
+        return self
+
+    def _set(self, first: Random | int, *more: int) -> None:
+        if not isinstance(first, Random):
+            self.set_ids(first, *more)
+            return
+        if first._ids is None:
+            unsupported("a mechanism that draws from any generator but Random123")
+        self.set_ids(*first._ids)
+        instance, name = self._instance, self._stream.name
+        if instance.has(f"{name}_distribution"):
+            instance.holder._randoms = {**instance.holder._randoms, (instance.prefix + name, instance.x): first}
+
+
+def follow_randoms(holder: Holder) -> None:
+    """At each start, as a script may choose the distribution after it has handed an `h.Random` over."""
+    for (key, x), random in holder._randoms.items():
+        if random._distribution not in _DISTRIBUTIONS:
+            unsupported("a mechanism that draws from any distribution but uniform(0, 1) and negexp(1)")
+        Pointer(holder, f"{key}_distribution", x)[0] = _DISTRIBUTIONS[random._distribution]
+        Pointer(holder, f"{key}_start", x)[0] = random.seq()
