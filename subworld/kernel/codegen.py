@@ -113,8 +113,8 @@ class _Writer(Vectors):
                 return self._access(node)
             case "pick":
                 return self._pick(node.label, self.number(node.args[0]))
-            case "philox" | "mcell":
-                return getattr(streams, node.op)(self, *map(self.number, node.args))
+            case "philox":
+                return streams.philox(self, *map(self.number, node.args))
         return super().compute(node)
 
     def _loop(self, node: Expr) -> list[ir.Value]:

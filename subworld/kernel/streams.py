@@ -1,4 +1,4 @@
-"""Counter-based random numbers as LLVM vector instructions. Each lane holds 32 bits in a word of 64."""
+"""Random123 as LLVM vector instructions. Each lane holds 32 bits in a word of 64."""
 
 from __future__ import annotations
 
@@ -31,18 +31,3 @@ def philox(vector: Vectors, seed: ir.Value, id1: ir.Value, id2: ir.Value, id3: i
     for k, word in enumerate((b, c, d), 1):
         a = code.select(code.icmp_signed("==", code.and_(position, integer(3)), integer(k)), word, a)
     return code.fdiv(code.sitofp(code.add(a, integer(1)), vector.real), vector.constant(2.0**32 + 1))
-
-
-def mcell(vector: Vectors, position: ir.Value, gid: ir.Value, instance: ir.Value) -> ir.Value:
-    """Two Feistel rounds on the position and a key, in which the gid and the instance are mixed."""
-    code, integer = vector.code, vector.integer
-    keys = [code.mul(_word(vector, x), integer(odd)) for x, odd in ((gid, 0x9E3779B1), (instance, 0x85EBCA6B))]
-    left, right = _low(vector, code.add(*keys)), _word(vector, position)
-    for first, second in (0xBAA96887, 0x4B0F3B58), (0x1E17D32C, 0xE874F0C3):
-        both = code.xor(right, integer(first))
-        upper, lower = code.lshr(both, integer(16)), code.and_(both, integer(0xFFFF))
-        mixed = _low(vector, code.add(code.mul(lower, lower), code.not_(code.mul(upper, upper))))
-        turned = code.or_(code.lshr(mixed, integer(16)), code.shl(mixed, integer(16)))
-        added = code.add(code.xor(turned, integer(second)), code.mul(lower, upper))
-        left, right = right, _low(vector, code.xor(left, added))
-    return code.fmul(code.sitofp(right, vector.real), vector.constant(2.0**-32))

@@ -81,8 +81,3 @@ def pick(numbers: tuple[float, ...], index: Value) -> Value:
 def philox(id1: Value, id2: Value, id3: Value, draw: Value) -> Value:
     """A draw from a Random123 stream, as NEURON's: uniform between 0 and 1."""
     return Expr("philox", (SEED, id1, id2, id3, draw))
-
-
-def mcell(position: Value, gid: Value, instance: Value) -> Value:
-    """A draw from an MCellRan4 stream. With both keys 0, it is NEURON's stream for `scop_random`."""
-    return Expr("mcell", (position, gid, instance), fixed=False)

@@ -28,7 +28,7 @@ def element(owner, name):
 
 def run(trial):
     soma = h.Section(name="soma")
-    soma.L = soma.diam = 12
+    soma.L = soma.diam = 50
     soma.insert("trial_bath")
     soma.insert("pas")
     soma.g_pas = 0.05
@@ -43,7 +43,11 @@ def run(trial):
     for key, value in trial["globals"].items():
         setattr(h, f"{key}_{name}", value)
     for key, is_assigned in trial["pointers"].items():
-        h.setpointer(place._ref_knob_trial_bath if is_assigned else place._ref_v, key, getattr(place, name) if suffix else subject)
+        h.setpointer(
+            place._ref_knob_trial_bath if is_assigned else place._ref_v,
+            key,
+            getattr(place, name) if suffix else subject,
+        )
     for number, key in enumerate(trial["streams"]):
         getattr(subject, key + suffix).set_ids(4, 5, number)
     for key in trial["tables"]:

@@ -60,14 +60,18 @@ def text_of(path):
 def trial_of(source):
     file, variables, equations = translate(source)
     is_size = re.compile(r"^(g|p.*bar)|bar|max$|^amp$", re.IGNORECASE).search
-    zeros = {name: 0.001 for name, value in variables.parameters.items() if not value and is_size(name) and "[" not in name}
+    zeros = {
+        name: 0.001 for name, value in variables.parameters.items() if not value and is_size(name) and "[" not in name
+    }
     zeros |= {name: value for name, value in {"dur": 20, "noise": 0.5}.items() if variables.parameters.get(name) == 0}
     hidden = {*variables.globals, *file.pointers, *variables.parameters}
     return {
         "file": source.name,
         "name": file.name,
         "kind": file.kind,
-        "parameters": {name: value for name, value in zeros.items() if name not in variables.globals and name in variables.visible},
+        "parameters": {
+            name: value for name, value in zeros.items() if name not in variables.globals and name in variables.visible
+        },
         "globals": {name: value for name, value in zeros.items() if name in variables.globals},
         "pointers": {} if file.is_vecstim else {name: name in file.assigned for name in file.pointers},
         "streams": file.of("RANDOM"),

@@ -203,7 +203,9 @@ class ModFile:
 
     def _complete(self) -> None:
         """Adds the variables that need no declaration."""
-        implied = self.of("RANGE", "GLOBAL", "POINTER", "BBCOREPOINTER", "NONSPECIFIC_CURRENT", "ELECTRODE_CURRENT")
+        used = {node.children[0] for node in self.nodes if node.data == "name"}
+        implied = [name for name in self.of("RANGE", "GLOBAL") if name in used]
+        implied += self.of("POINTER", "BBCOREPOINTER", "NONSPECIFIC_CURRENT", "ELECTRODE_CURRENT")
         for name in (*implied, *sorted(self.ion_reads | self.ion_writes)):
             if name not in self.routines and name not in self.constants:
                 self.declared.setdefault(name, "ASSIGNED")

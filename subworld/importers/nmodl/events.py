@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
 
@@ -20,7 +21,8 @@ from .syntax import Node
 _MOVABLE = Hidden("movable time"), Hidden("movable ticket"), Hidden("movable connection")  # the last with flag 1
 
 
-class Output(NamedTuple):
+@dataclass(frozen=True)
+class Output:
     """A key for what a handler hands to the driver, and no variable keeps."""
 
     name: str

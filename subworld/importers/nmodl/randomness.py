@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ...model import control
-from ...model.expression import Value, variable, where
+from ...model.expression import Value, either, variable, where
 from ...model.labels import GID, INSTANCE, Hidden
 from ...model.mechanism import Stream
 from ...model.tracing import draw_from
@@ -15,9 +15,15 @@ from .interpreter import Interpreter
 from .syntax import Node
 
 UNIFORM, EXPONENTIAL = 1.0, 2.0  # the values of a held stream's parameter "NAME_distribution"
-_POSITION = Hidden("scop position")
-_SEED = Hidden("scop seed")  # one less than the first position, which by default is 1
+_MULTIPLIER, _INCREMENT = 2147437301, 453816981
+_STATE = Hidden("scop state")
+_SEED = Hidden("scop seed")  # one less than the first state, which by default is 1
+_OFFSET = Hidden("scop offset")  # of the increment; an even one gives another sequence of the same period
 _Draw = Callable[[], Value]
+
+
+def _modulo(x: Value, power_of_two: int) -> Value:
+    return x - floor(x / power_of_two) * power_of_two
 
 
 class Randomness:
@@ -35,17 +41,23 @@ class Randomness:
     def restart(self) -> None:
         machine, file = self._machine, self._interpreter.file
         if file.called & {"scop_random", "exprand", "normrand", "poisrand"}:
-            machine[_POSITION] = machine[_SEED] + 1
+            gid, instance = variable(GID), variable(INSTANCE)
+            offset = 2 * floor(2**31 * control.philox(gid, instance, -1.0, 0.0))
+            machine[_OFFSET] = where(either(gid, either(instance, control.SEED)), offset, 0.0)
+            machine[_STATE] = machine[_SEED] + 1
         for stream in file.streams:
             machine[stream.draws] = machine[f"{stream.name}_start"] if stream.name in file.held_streams else 0.0
 
     def _set_seed(self, seed: Value) -> None:
-        self._machine[_POSITION], self._machine[_SEED] = floor(seed), floor(seed) - 1
+        self._machine[_STATE] = _modulo(floor(seed), 2**32)
+        self._machine[_SEED] = self._machine[_STATE] - 1
 
     def _scop(self) -> Value:
-        position = self._machine[_POSITION]
-        self._machine[_POSITION] = position + 1
-        return control.mcell(position, variable(GID), variable(INSTANCE) + 65536 * control.SEED)
+        """NEURON's congruential generator. The product is taken in halves, so that it is exact in 53 bits."""
+        machine, (high, low) = self._machine, divmod(_MULTIPLIER, 2**16)
+        product = _modulo(high * machine[_STATE], 2**16) * 2**16 + low * machine[_STATE]
+        machine[_STATE] = _modulo(product + _INCREMENT + machine[_OFFSET], 2**32)
+        return machine[_STATE] / (2**32 - 1)
 
     def _next(self, stream: Stream) -> Value:
         draws = self._machine[stream.draws]
