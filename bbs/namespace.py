@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from subworld.compat.import3d import Import3d
 from subworld.compat.namespace import Namespace
 
 from .context import ParallelContext
@@ -13,7 +14,7 @@ def _own_h() -> H:
     return h
 
 
-class H(Namespace):
+class H(Import3d, Namespace):
     """NEURON's `h`, for network scripts in Python: sections, mechanisms, connections, vectors and the run system.
 
     Units are NEURON's: ms, mV, µm, nA, µS, and S/cm² for channels. An object is part of the model for as long as the

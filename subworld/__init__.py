@@ -14,12 +14,14 @@ from .errors import BbsfarmError
 from .model.builtin import Exp2Syn, ExpSyn, HalfGap, IClamp, IntFire1, Izhi2007b, NetStim, SpikeDetector, hh, pas
 from .model.cell import Cell, Section
 from .model.mechanism import Channel, ModelError, PointProcess, State
+from .model.places import Place
 from .moved import keep_old_names
 from .ranks.group import CollectiveError
 from .recording import Recording, Spikes, Trace
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .importers.morphology import read_morphology
     from .network.ensemble import Ensemble
     from .network.network import Network
 
@@ -38,6 +40,7 @@ __all__ = [
     "ModelError",
     "NetStim",
     "Network",
+    "Place",
     "PointProcess",
     "Recording",
     "Section",
@@ -49,19 +52,20 @@ __all__ = [
     "balance",
     "hh",
     "pas",
+    "read_morphology",
 ]
 
 keep_old_names({"subworld.group": "subworld.ranks.group", "subworld.results": "subworld.recording.results"})
 
 # These are imported on first use, so that `import bbs` stays light.
-_NEED_NUMBA = {"Ensemble": ".network.ensemble", "Network": ".network.network"}
+_LATE = {"Ensemble": ".network.ensemble", "Network": ".network.network", "read_morphology": ".importers.morphology"}
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_NEED_NUMBA})
+    return sorted({*globals(), *_LATE})
 
 
-def __getattr__(name: str) -> type:
-    if name in _NEED_NUMBA:
-        return getattr(import_module(_NEED_NUMBA[name], __name__), name)
+def __getattr__(name: str) -> object:
+    if name in _LATE:
+        return getattr(import_module(_LATE[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -42,7 +42,7 @@ def _lay_out(section: Section, tree_number: int) -> None:
         angle += siblings.index(section) / (len(siblings) - 1) * 0.8 - 0.4 if len(siblings) > 1 else 0
     if section.n3d():
         if parent:
-            section._outline.points[:, :3] += start.astype(np.float32) - section._outline.points[0, :3]
+            section._outline.move_to(start)
         return
     end = start + section.L * np.array([math.cos(angle), math.sin(angle), 0])
     shares = [0, *((k + 0.5) / section.nseg for k in range(section.nseg)), 1]

@@ -1,152 +1,41 @@
-"""Cell types: sections, their mechanisms and the point processes on them."""
+"""Cell types: a tree of sections, its regions and the point processes on it."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Integral, Real
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
-from .ions import IonStyle
-from .mechanism import Channel, Mechanism, ModelError, Point, PointProcess, finite_numbers
-from .outline import Outline
+from . import editing
+from .assigning import assigned
+from .axon import with_stub
+from .drawing import draw_cell
+from .mechanism import Channel, Mechanism, ModelError, Point, PointProcess
+from .places import Place, Ruler, middles, soma_of
+from .regions import ALL, checked_regions, listed, members_of, parse_path
+from .section import GEOMETRY, Section, check_geometry
+from .segmenting import nseg_rule
+from .shape import PointShape, SectionShape, Shape, Site, site_at
 
-GEOMETRY = ("L", "diam", "Ra", "cm")
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-
-@dataclass(frozen=True, kw_only=True)
-class Section:
-    """An unbranched cable, with NEURON's defaults. It is a value, which cannot change.
-
-    Args:
-        L: The length in µm.
-        diam: The diameter in µm: one value, or one for each segment.
-        nseg: The number of segments.
-        Ra: The axial resistivity in Ω·cm.
-        cm: The capacitance in µF/cm²: one value, or one for each segment.
-        mechanisms: Its channels, such as `[hh(), pas(g=1e-4)]`.
-        parent: The name of a section and a position on it from 0 to 1, such as `("soma", 1)`. None for the root.
-        end: Which end of this section, 0 or 1, joins the parent.
-        points: Rows of x, y, z and diameter in µm, from the end that joins the parent. With them, `L` and `diam` are
-            derived, and each segment has the area and the resistance of its chain of cones, as in NEURON.
-        ions: Values of the ions' variables, such as `{"ena": 50, "cao": 2}` in mV and mM: one value, or one for each
-            segment. "cai0" and "cao0" are the concentrations at which a pool from a mod file starts. Those that no
-            mechanism here uses have no effect.
-        ion_styles: By ion, an `IonStyle` in place of the one that follows from the mechanisms.
-
-    Raises:
-        ModelError: A size is not above zero, a list does not fit `nseg`, or a mechanism is no channel or comes twice.
-    """
-
-    L: float = 100.0
-    diam: float | Sequence[float] = 500.0
-    nseg: int = 1
-    Ra: float = 35.4
-    cm: float | Sequence[float] = 1.0
-    mechanisms: Sequence[Channel] = ()
-    parent: tuple[str, float] | None = None
-    end: int = 0
-    points: Sequence[Sequence[float]] = field(default=(), repr=False)
-    ions: Mapping[str, float | Sequence[float]] = field(default_factory=dict, hash=False)
-    ion_styles: Mapping[str, IonStyle] = field(default_factory=dict, hash=False)
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"ions": {}, "ion_styles": {}} | state)  # release 1 had neither
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.nseg, Integral) or self.nseg < 1:
-            raise ModelError(f"nseg must be a whole number from 1 up, not {self.nseg!r}")
-        if self.end not in (0, 1):
-            raise ModelError(f"a section joins its parent at end 0 or 1, not {self.end!r}")
-        if self.parent is not None and (isinstance(self.parent, str) or len(self.parent) != 2):
-            raise ModelError(f"parent is a name and a position, such as ('soma', 1), not {self.parent!r}")
-        object.__setattr__(self, "points", tuple(map(tuple, np.array(self.points, float).reshape(-1, 4).tolist())))
-        if self.points:
-            object.__setattr__(self, "L", self._cones["L"][0])
-            object.__setattr__(self, "diam", self._cones["diam"])
-        object.__setattr__(self, "ions", {name: self._per_segment(name, value) for name, value in self.ions.items()})
-        object.__setattr__(self, "ion_styles", dict(self.ion_styles))
-        for name in GEOMETRY:
-            object.__setattr__(self, name, self._per_segment(name, getattr(self, name)))
-            check_geometry(name, getattr(self, name))
-        object.__setattr__(self, "mechanisms", tuple(self.mechanisms))
-        for mechanism in self.mechanisms:
-            if not isinstance(mechanism, Channel):
-                raise ModelError(f"a section's mechanisms are channels such as hh(), not {mechanism!r}")
-            for name, value in mechanism.values.items():
-                self._per_segment(f"{type(mechanism).__name__}.{name}", value)
-        names = [type(mechanism).__name__ for mechanism in self.mechanisms]
-        if len(set(names)) < len(names):
-            raise ModelError(f"a section holds each mechanism once, not {', '.join(names)}")
-
-    @cached_property
-    def _cones(self) -> dict[str, list[float]]:
-        outline = Outline()
-        outline.points = np.array(self.points, np.float32)
-        return outline.segments(self.nseg, flipped=bool(self.end))
-
-    @property
-    def geometry(self) -> dict[str, float | Sequence[float]]:
-        """Its sizes by name, as the simulator takes them. With 3-D points, also how its cones differ from cylinders."""
-        return {**(self._cones if self.points else {}), **{key: getattr(self, key) for key in GEOMETRY}}
-
-    def _per_segment(self, name: str, value: object) -> float | tuple[float, ...]:
-        numbers = value if type(value) is float else finite_numbers(value, name)
-        if isinstance(numbers, tuple) and len(numbers) != self.nseg:
-            raise ModelError(f"{name} has {len(numbers)} values for {self.nseg} segments")
-        return numbers
-
-
-def check_geometry(name: str, values: ArrayLike) -> None:
-    lowest = values if type(values) is float else np.min(values, initial=np.inf)
-    if not (lowest > 0 or (name == "cm" and lowest == 0)):
-        raise ModelError(f"{name} must be above zero, not {lowest}")
-
-
-class Site(NamedTuple):
-    """A node of the cable: a segment's middle, or with `index` -1 or nseg, one of the section's ends."""
-
-    section: str
-    index_: int
-
-
-def site_at(section: str, nseg: int, x: float) -> Site:
-    if not isinstance(x, Real) or not 0 <= x <= 1:
-        raise ModelError(f"a position on {section} lies from 0 to 1, not {x!r}")
-    return Site(section, -1 if x == 0 else int(x * nseg))
-
-
-class SectionShape(NamedTuple):
-    name: str
-    nseg: int
-    parent: Site | None
-    end: int
-    channels: tuple[type[Mechanism], ...]
-    ion_styles: tuple[tuple[str, IonStyle], ...] = ()
-
-
-class PointShape(NamedTuple):
-    name: str
-    kind: type[Mechanism]
-    site: Site
-
-
-class Shape(NamedTuple):
-    """A cell type without its numbers. Cells of one shape are computed side by side."""
-
-    sections: tuple[SectionShape, ...]
-    points: tuple[PointShape, ...]
-    pointers: tuple[tuple[str, str], ...] = ()  # the path of each, and that of the variable it stands for
+# The parts of a cell are known by this module's name too: pickles of release 1 look for `Section` here.
+__all__ = ["GEOMETRY", "Cell", "PointShape", "Section", "SectionShape", "Shape", "Site", "check_geometry", "site_at"]
 
 
 @dataclass(frozen=True)
 class Cell:
     """A type of cell: a tree of sections, with point processes. It is a value, which a network copies for each gid.
+
+    The methods whose names start with `with_` leave it as it is, and return a new cell::
+
+        cell = read_morphology("cell.swc").with_nseg(length=40).with_mechanisms("all", pas(g=3e-5))
 
     Args:
         sections: By name. Exactly one has no parent. A name has no dots or parentheses.
@@ -154,33 +43,55 @@ class Cell:
             those of the first that can fire, such as a `SpikeDetector`.
         pointers: For a mechanism's pointer, the variable of this cell that it stands for, both as paths:
             `{"syn.vpre": "soma(0.5).v"}`.
+        regions: By name, the names of their sections: `{"dendrites": ["basal", "tuft"]}`. The region "all" always
+            holds every section. A region stands for its sections in a path, and a region of one section also in the
+            place of a point. A name that a region shares with a section means the section where a position follows,
+            as in "axon(0.5).v", and otherwise the region.
 
     Raises:
-        ModelError: The sections are not one tree, a name is invalid or used twice, or a point has no valid place.
+        ModelError: The sections are not one tree, a name is invalid or used twice, a point has no valid place, or a
+            region names a section that does not exist.
     """
 
     sections: Mapping[str, Section]
     points: Mapping[str, Point] = field(default_factory=dict)
     pointers: Mapping[str, str] = field(default_factory=dict)
+    regions: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sections", MappingProxyType(dict(self.sections)))
-        object.__setattr__(self, "points", MappingProxyType(dict(self.points)))
-        object.__setattr__(self, "pointers", MappingProxyType(dict(self.pointers)))
-        for name in [*self.sections, *self.points]:
+        object.__setattr__(self, "regions", MappingProxyType(checked_regions(self.regions, self.sections)))
+        for name in [*self.sections, *self.points, *self.regions]:
             if not isinstance(name, str) or not name or set(name) & set(".()"):
                 raise ModelError(f"a name is text without dots or parentheses, not {name!r}")
         if both := self.sections.keys() & self.points.keys():
             raise ModelError(f"{min(both)!r} names both a section and a point process")
+        if both := (self.regions.keys() - {ALL}) & self.points.keys():
+            raise ModelError(f"{min(both)!r} names both a region and a point process")
         for name, point in self.points.items():
             if not isinstance(point, Point) or not isinstance(point.mechanism, PointProcess):
                 raise ModelError(f"point {name!r} needs a place, as in ExpSyn().at('soma', 0.5)")
             if any(isinstance(value, tuple) for value in point.mechanism.values.values()):
                 raise ModelError(f"each parameter of point {name!r} is one number")
+        points = {name: replace(p, section=self._one_section(p.section)) for name, p in self.points.items()}
+        pointers = {name: self._on_one_section(path) for name, path in self.pointers.items()}
+        object.__setattr__(self, "points", MappingProxyType(points))
+        object.__setattr__(self, "pointers", MappingProxyType(pointers))
         self._check_tree()
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Cell, (dict(self.sections), dict(self.points), dict(self.pointers))
+        return Cell, (dict(self.sections), dict(self.points), dict(self.pointers), dict(self.regions))
+
+    def _one_section(self, name: str) -> str:
+        if name in self.sections or name not in self.regions:
+            return name
+        if len(members := self.regions[name]) != 1:
+            raise ModelError(f"the region {name!r} has {len(members)} sections, so name one: {listed(members)}")
+        return members[0]
+
+    def _on_one_section(self, text: str) -> str:
+        path = parse_path(text)
+        return text if path is None or path.part in self.points else path.on(self._one_section(path.part))
 
     def _check_tree(self) -> None:
         children: dict[str | None, list[str]] = {}
@@ -200,7 +111,7 @@ class Cell:
 
     def _site(self, section: str, x: float) -> Site:
         if section not in self.sections:
-            raise ModelError(f"the cell has no section {section!r}; it has {', '.join(self.sections)}")
+            raise ModelError(f"the cell has no section {section!r}; it has {listed(self.sections)}")
         return site_at(section, self.sections[section].nseg, x)
 
     @cached_property
@@ -245,3 +156,149 @@ class Cell:
         for name, point in self.points.items():
             values |= {f"{name}.{key}": value for key, value in point.mechanism.values.items()}
         return values
+
+    # Places
+
+    def _members(self, region: str) -> Sequence[str]:
+        return members_of(region, self.regions)
+
+    @cached_property
+    def _ruler(self) -> Ruler:
+        return Ruler(self.sections, soma_of(self.sections, self.regions))
+
+    def places(self, region: str = "all") -> list[Place]:
+        """The middle of each segment of a `region` or a section, in the order of the columns of `Network.get`.
+
+        Returns a list of `Place`. Raises ModelError if there is no such region.
+        """
+        return [Place(name, x) for name in self._members(region) for x in middles(self.sections[name].nseg)]
+
+    def distances(self, region: str = "all") -> NDArray[np.float64]:
+        """An array of the distance from the soma in µm of each of the `places` of a `region` or a section.
+
+        It is measured along the tree from the middle of the soma, as NEURON's `distance` does. The soma is the first
+        section of the region "soma", or else the section "soma" or "soma[0]", or else the root. Raises ModelError if
+        there is no such region.
+        """
+        return np.array([self._ruler.distance(*place) for place in self.places(region)])
+
+    def places_at(self, region: str, distance: float) -> list[Place]:
+        """A list of each `Place` in a `region` at this `distance` in µm from the soma, in the order of its sections.
+
+        BluePyOpt records at the last of them. Raises ModelError if there is no such region.
+        """
+        return [place for name in self._members(region) for place in self._ruler.places_at(name, distance)]
+
+    def place_at(self, region: str, distance: float) -> Place:
+        """The `Place` in a `region` at this `distance` in µm from the soma. Of several, that on the thickest branch.
+
+        Raises ModelError if there is no such region, or no part of it is at that distance.
+        """
+        if not (places := self.places_at(region, distance)):
+            reach = max(map(self._ruler.reach, self._members(region)), default=0)
+            raise ModelError(f"no part of {region!r} is {distance:g} µm from the soma; it reaches to {reach:g} µm")
+        return max(places, key=lambda place: editing.value_at(self.sections[place.section].diam, place.x))
+
+    def plot(self, ax: Axes | None = None, plane: str = "xy") -> Axes:
+        """Draws the cell's shape in µm, with a colour for each region and a dot for each point process.
+
+        A section with no 3-D points is drawn as a straight line.
+
+        Args:
+            ax: The matplotlib axes to draw on. By default they are new.
+            plane: The two coordinates to show, such as "xz".
+
+        Returns:
+            The axes.
+
+        Raises:
+            ValueError: `plane` is not two of x, y and z.
+            ImportError: matplotlib is not installed.
+        """
+        return draw_cell(self.sections, self.regions, self.points, ax, plane)
+
+    # New cells from this one
+
+    def with_mechanisms(self, region: str, *mechanisms: Channel) -> Cell:
+        """A new cell with these `mechanisms`, such as `hh()`, in each section of a `region`, or in one section.
+
+        Each takes the place of one of its class that is there already. Raises ModelError if there is no such region,
+        or a mechanism is no channel.
+        """
+        changed = {name: editing.with_mechanisms(self.sections[name], mechanisms) for name in self._members(region)}
+        return replace(self, sections={**self.sections, **changed})
+
+    def with_points(self, **points: Point) -> Cell:
+        """A new cell with these `points` too, by name: `cell.with_points(syn=ExpSyn().at("soma", 0.5))`.
+
+        Each takes the place of one of its name. Raises ModelError if a point has no valid place.
+        """
+        return replace(self, points={**self.points, **points})
+
+    def with_values(self, values: Mapping[str, float | Callable[[float], float]]) -> Cell:
+        """A new cell with other values of its parameters, its sizes or its ions' variables::
+
+            cell.with_values({"all.Ra": 100, "soma.ena": 55, "apical.pas.g": lambda d: 3e-5 * (1 + d / 200)})
+
+        In a region, a parameter changes in the sections that have its mechanism. With 3-D points, `L` stretches a
+        section and `diam` makes it a cylinder, as in NEURON.
+
+        Args:
+            values: By a path as in `Network.set`, and in the variable's unit: a number, or a function of the distance
+                from the soma in µm (see `distances`). That is called for the middle of each segment, so choose `nseg`
+                first. For `L` and `Ra` it is called for the middle of each section. They are applied in order.
+
+        Raises:
+            ModelError: There is no such region or variable, a value is no number, or a size is not above zero.
+        """
+        cell = self
+        for path, value in values.items():
+            sections, points = assigned(cell.sections, cell.points, cell.regions, path, value)
+            cell = replace(cell, sections=sections, points=points)
+        return cell
+
+    def with_nseg(
+        self,
+        nseg: int | Callable[[Section], int] | None = None,
+        region: str = "all",
+        *,
+        length: float | None = None,
+        d_lambda: float | None = None,
+        frequency: float = 100.0,
+    ) -> Cell:
+        """A new cell with other numbers of segments. Each new segment takes after the old one at its middle.
+
+        Args:
+            nseg: The number for each section, or a function that gets a `Section` and returns it.
+            region: Where they change: a region or a section.
+            length: In µm. Each section gets `1 + 2 * int(L / length)` segments, as in BluePyOpt with 40.
+            d_lambda: NEURON's rule, usually with 0.1: an odd number of segments, each about this share of the length
+                constant at most. It depends on `Ra` and `cm`, so set those first.
+            frequency: That of the length constant, in Hz.
+
+        Raises:
+            ModelError: Not exactly one of `nseg`, `length` and `d_lambda` is given, a number is not above zero, or
+                there is no such region.
+        """
+        rule = nseg_rule(nseg, length, d_lambda, frequency)
+        old = {name: self.sections[name] for name in self._members(region)}
+        changed = {name: editing.with_nseg(section, rule(section)) for name, section in old.items()}
+        return replace(self, sections={**self.sections, **changed})
+
+    def with_axon_stub(self, length: float = 60.0, diam: float | None = None, x: float = 1.0) -> Cell:
+        """A new cell whose region "axon" is replaced by two cylinders in a row, "axon[0]" and "axon[1]".
+
+        The defaults give BluePyOpt's stub, and `diam=1, x=0.5` that of the Allen Institute's perisomatic cells. The
+        stub has the mechanisms and the values of the old axon's first section, and `1 + 2 * int(L / 40)` segments.
+
+        Args:
+            length: Of the two together, in µm.
+            diam: In µm. By default the first has that at the middle of the old axon's first section, and the second
+                that of the first section whose middle is more than `length` from the soma. With no old axon it is 1.
+            x: The position on the soma that the stub joins.
+
+        Raises:
+            ModelError: A size is not above zero, or the old axon carries a point process or another section.
+        """
+        sections, regions = with_stub(self.sections, self.points, self.regions, length, diam, x)
+        return replace(self, sections=sections, regions=regions)

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-import math
-from itertools import pairwise
+from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
+
+from .mechanism import ModelError
+
+LARGEST = 1e12  # µm. Far beyond any cell, and far within the range of 32-bit floats
 
 
 class Outline:
@@ -14,6 +19,7 @@ class Outline:
     def __init__(self) -> None:
         self.points = np.zeros((0, 4), np.float32)
         self.length: float | None = None  # overrides the last arc until a point changes
+        self.anchor: NDArray[np.float32] | None = None  # where it joins its parent, if not at its first point
 
     def __len__(self) -> int:
         return len(self.points)
@@ -28,27 +34,24 @@ class Outline:
         self.points[:, :3] = first + (self.points[:, :3] - first) * ratio
         self.length = length
 
+    def move_to(self, joint: NDArray[np.float64]) -> None:
+        """Shifts all points, so that the section joins its parent there."""
+        target = joint.astype(np.float32)
+        self.points[:, :3] += target - (self.points[0, :3] if self.anchor is None else self.anchor)
+        if self.anchor is not None:
+            self.anchor = target
+
     def segments(self, nseg: int, flipped: bool = False) -> dict[str, list[float]]:
         """L and diam, and the factors by which a chain of cones differs from a cylinder of that size.
 
         With `flipped`, the points start at the section's end 1.
         """
-        arcs, diameters = self.arcs(), np.abs(self.points[:, 3]).tolist()
-        if arcs[-1] <= 0 or min(diameters) <= 0:
-            raise ValueError("a section's 3-D points need a length and diameters above zero")
-        half, cones = arcs[-1] / nseg / 2, list(zip(pairwise(arcs), pairwise(diameters)))
-        diam, area, resistance = np.zeros((3, 2 * nseg))
-        for (start, end), (d0, d1) in cones:
-            if start == end:  # a step in diameter is a ring of membrane
-                area[min(int(start / half), 2 * nseg - 1)] += abs(d1**2 - d0**2) / 4
-                continue
-            for k in range(int(start / half), min(math.ceil(end / half), 2 * nseg)):
-                a, b = max(start, k * half), min(end, (k + 1) * half)
-                da, db = (d0 + (d1 - d0) * (s - start) / (end - start) for s in (a, b))
-                diam[k] += (da + db) / 2 * (b - a) / half
-                area[k] += (da + db) / 2 * math.hypot(b - a, (db - da) / 2)
-                resistance[k] += (b - a) / (da * db)
-        mean = (diam[::2] + diam[1::2]) / 2
+        arcs, diameters = np.array(self.arcs()), np.abs(self.points[:, 3]).astype(float)
+        if arcs[-1] <= 0 or diameters.min() <= 0:
+            raise ModelError("a section's 3-D points need a length and diameters above zero")
+        half = arcs[-1] / nseg / 2
+        diam, area, resistance = _sums_by_half(arcs, diameters, half * np.arange(1, 2 * nseg))
+        mean = (diam[::2] + diam[1::2]) / (2 * half)
         values = {
             "L": np.full(nseg, arcs[-1]),
             "diam": mean,
@@ -59,3 +62,66 @@ class Outline:
             first, second = "resistance_factor0", "resistance_factor1"
             values[first], values[second] = values[second], values[first]
         return {key: array[:: -1 if flipped else 1].tolist() for key, array in values.items()}
+
+
+def _sums_by_half(
+    arcs: NDArray[np.float64], diameters: NDArray[np.float64], cuts: NDArray[np.float64]
+) -> list[NDArray[np.float64]]:
+    """Between the cuts: the integrals of the diameter, of the membrane over π, and of 1 / diameter²."""
+    after = arcs.searchsorted(cuts, "right")
+    order = np.argsort(np.concatenate([np.arange(len(arcs)), after - 0.5]), kind="stable")
+    lengths = np.diff(np.concatenate([arcs, cuts])[order])
+    widths = np.concatenate([diameters, np.interp(cuts, arcs, diameters)])[order]
+    halves = np.cumsum(order[:-1] >= len(arcs))
+    first, second = widths[:-1], widths[1:]
+    mean = (first + second) / 2
+    slant = np.hypot(lengths, (second - first) / 2)  # a step in diameter is a ring of membrane
+    return [np.bincount(halves, terms) for terms in (mean * lengths, mean * slant, lengths / (first * second))]
+
+
+class Points(tuple[tuple[float, ...], ...]):
+    """The checked rows of a `Section`. They keep what follows from them, so a changed copy of the section is cheap."""
+
+    @cached_property
+    def _segments(self) -> dict[tuple[int, bool], Mapping[str, tuple[float, ...]]]:
+        return {}
+
+    @cached_property
+    def is_cylinder(self) -> bool:
+        return len({diam for *_, diam in self}) == 1
+
+    def outline(self) -> Outline:
+        outline = Outline()
+        outline.points = np.array(self, np.float32)
+        return outline
+
+    def segments(self, nseg: int, flipped: bool) -> Mapping[str, tuple[float, ...]]:
+        if (nseg, flipped) not in self._segments:
+            columns = self.outline().segments(nseg, flipped)
+            self._segments[nseg, flipped] = {key: tuple(column) for key, column in columns.items()}
+        return self._segments[nseg, flipped]
+
+
+def checked_points(rows: object) -> Points | tuple[()]:
+    try:
+        array = np.array(rows, float)
+    except (TypeError, ValueError):
+        raise ModelError(f"points are rows of x, y, z and diameter, not {rows!r:.80}") from None
+    if array.ndim and not len(array):
+        return ()
+    if array.ndim != 2 or array.shape[1] != 4:
+        raise ModelError(f"points are rows of x, y, z and diameter, not an array of the shape {array.shape}")
+    if len(array) < 2:
+        raise ModelError("a section needs at least two 3-D points, not 1")
+    if not (fine := (np.abs(array) < LARGEST).all(axis=1)).all():
+        raise ModelError(f"3-D point {fine.argmin()} is out of range: {array[fine.argmin()].tolist()}")
+    if not (fine := array[:, 3].astype(np.float32) > 0).all():
+        raise ModelError(f"the diameter of 3-D point {fine.argmin()} must be above zero, not {array[fine.argmin(), 3]}")
+    if not has_length(array):
+        raise ModelError("a section's 3-D points all lie at one place, so it has no length")
+    return Points(map(tuple, array.tolist()))
+
+
+def has_length(points: NDArray[np.float64]) -> bool:
+    places = points[:, :3].astype(np.float32)
+    return bool((places != places[0]).any())

@@ -16,6 +16,7 @@ from ..model.cell import GEOMETRY, Cell, check_geometry
 from ..model.mechanism import ArtificialCell, ModelError
 from ..ranks import group as groups
 from ..recording import Spikes
+from .atlas import Atlas
 
 
 class Building:
@@ -24,6 +25,7 @@ class Building:
         self._group = groups.current()
         self._blueprint = Blueprint(bool(rate_tables), self._name)
         self._population = self._blueprint.population
+        self._atlas = Atlas(self._population)
         self._dealt = 0
         self._only: Integers | None = None
         self._projections: list[tuple[int, NDArray[np.bool_]]] = []  # each one's first connection here, and which
@@ -68,6 +70,7 @@ class Building:
         self._simulation = None
         self._dealt += len(every)
         if len(mine):
+            self._atlas.add(cell)
             cohort, slots = self._population.add(
                 cell.shape if isinstance(cell, Cell) else type(cell), cell.values, mine
             )
@@ -197,9 +200,16 @@ class Building:
     def record(self, gids: ArrayLike, path: str) -> None:
         """Samples the variable `path`, such as "soma(0.5).v", in each of the `gids` at every step; see `trace`.
 
-        Spikes are always recorded. Raises ModelError if a cell does not exist, or the path does not name one number.
+        Spikes are always recorded. A region may stand for a section. If the path then names one number, as
+        "soma(0.5).v" usually does, that is recorded under the path as given. Otherwise each number is recorded under
+        its own: "apical.v" gives `f"{place}.v"` for each of `cell.places("apical")`, and "apical(1).v" gives
+        "apic[0](1).v" and so on. Sections that lack the variable are left out.
+
+        Raises ModelError if there is no such cell or variable, or the path names a section with several segments and
+        no position on it.
         """
-        self._probes |= {(gid, path): tap for gid, tap in self._taps(as_gids(gids), path)}
+        for gid, taps in self._taps_by_cell(as_gids(gids), path):
+            self._probes |= {(gid, path if len(taps) == 1 else tap.path): tap for tap in taps}
 
     def replay(self, spikes: Spikes, only: ArrayLike) -> None:
         """Runs some cells again from a saved run, exactly. Call this first, and then build the network as before.
@@ -219,11 +229,24 @@ class Building:
         replayed["time"], replayed["gid"] = np.asarray(spikes.times)[others], np.asarray(spikes.gids)[others]
 
     def _taps(self, gids: Integers, path: str) -> list[tuple[int, Tap]]:
+        """One for each of the gids that is on this rank."""
+        found = []
+        for gid, (tap, *more) in self._taps_by_cell(gids, path):
+            if more:
+                raise ModelError(f"{path!r} has {len(more) + 1} segments; name one, as in {tap.path!r}")
+            found.append((gid, tap))
+        return found
+
+    def _taps_by_cell(self, gids: Integers, path: str) -> list[tuple[int, list[Tap]]]:
+        """Only a region gives a cell more than one."""
         numbers, here = self._locate(gids)
         self._simulation = None
-        for cohort, _, _ in self._population.by_cohort(numbers):
-            cohort.row(path)
-        return [(gid, Tap(number, path)) for gid, number in zip(gids[here].tolist(), numbers.tolist())]
+        taps: dict[int, list[Tap]] = {}
+        for selection in self._atlas.select(numbers, path):
+            paths = selection.segment_paths() if selection.is_region else [path]
+            selection.cohort.row(paths[0])
+            taps |= {number: [Tap(number, each) for each in paths] for number in numbers[selection.which].tolist()}
+        return [(gid, taps[number]) for gid, number in zip(gids[here].tolist(), numbers.tolist())]
 
     def _locate(self, gids: Integers) -> tuple[Integers, NDArray[np.bool_]]:
         """The numbers of the cells that are on this rank, and which of the gids those are."""
@@ -245,11 +268,13 @@ class Building:
         Args:
             gids: The cells.
             path: Such as "soma.L", "soma.hh.gnabar", "dend(0.3).v" or "syn.tau"; or "interval" in a cell with no
-                membrane. Without a position it means every segment.
+                membrane. Without a position it means every segment. A region, as in "apical.hh.gnabar", stands for
+                those of its sections that have the variable, one after another.
             values: In the variable's unit: one value, one for each gid, or for each gid a row of its segments.
 
         Raises:
-            ModelError: There is no such cell or variable, the shape does not fit, or a size is not above zero.
+            ModelError: There is no such cell or variable, the shape does not fit, or a size is not above zero. Or it
+                is `L` or `diam` of a section that tapers along 3-D points: `Cell.with_values` changes those.
         """
         wanted, array = as_gids(gids), as_numbers(values, path, infinite=True)
         if array.ndim > 2 or (array.ndim and len(array) not in (1, len(wanted))):
@@ -258,26 +283,28 @@ class Building:
         numbers, here = self._locate(wanted)
         if len(array) > 1:
             array = array[here]
-        for cohort, which, slots in self._population.by_cohort(numbers):
-            rows = cohort.layout.rows(path)
+        for selection in self._atlas.select(numbers, path):
+            cohort, rows = selection.cohort, selection.rows()
             if array.shape[1] not in (1, len(rows)):
                 raise ModelError(f"{path} has {array.shape[1]} values for {len(rows)} segments")
             if (name := path.rpartition(".")[2]) in GEOMETRY and rows[0] in cohort.layout.geometry_rows:
                 check_geometry(name, array)
-            cohort.memory[cohort.index(slots, rows)] = array[which] if len(array) > 1 else array
+                selection.check_resizable()
+            cohort.memory[cohort.index(selection.slots, rows)] = array[selection.which] if len(array) > 1 else array
 
     def get(self, gids: ArrayLike, path: str) -> Reals:
         """The present value of the variable `path`, named as in `set`, in each of the `gids`. Collective.
 
-        Returns an array with an item for each gid, and a column for each segment if there are several. Raises
-        ModelError if there is no such cell or variable, or the cells' numbers of segments differ.
+        Returns an array with an item for each gid, and a column for each segment if there are several: in a region,
+        those of its sections that have the variable, in the order of `Cell.places`. Raises ModelError if
+        there is no such cell or variable, or the cells' numbers of segments differ.
         """
         wanted = as_gids(gids)
         numbers = self._population.numbers(wanted)
         here = np.flatnonzero(numbers >= 0)
         mine = [
-            (here[which], cohort.memory[cohort.index(slots, cohort.layout.rows(path))])
-            for cohort, which, slots in self._population.by_cohort(numbers[here])
+            (here[each.which], each.cohort.memory[each.cohort.index(each.slots, each.rows())])
+            for each in self._atlas.select(numbers[here], path)
         ]
         parts = [part for parts in self._group.allgather(mine, "Network.get") for part in parts]
         widths = {values.shape[1] for _, values in parts} or {1}

@@ -112,7 +112,10 @@ class Ensemble:
         self._net.play(self._copies(gids), path, times, values, interpolate)
 
     def record(self, gids: ArrayLike, path: str) -> None:
-        """Samples the variable `path` of the `gids` at every step, in every member; see `traces`."""
+        """Samples the variable `path` of the `gids` at every step, in every member; see `traces`.
+
+        A region of several segments gives a trace for each, under its own path, as in `Network.record`.
+        """
         self._net.record(self._copies(gids), path)
 
     def set(self, gids: ArrayLike, path: str, values: ArrayLike) -> None:
@@ -125,7 +128,7 @@ class Ensemble:
 
         Args:
             gids: The cells.
-            path: The variable, named as in `Network.set`.
+            path: The variable, named as in `Network.set`: in a section, a point or a region.
             values: For each member, what `Network.set` takes: usually one number.
 
         Raises:

@@ -1,0 +1,108 @@
+"""NEURON's Import3d, which makes sections from a morphology file."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..model.mechanism import ModelError
+from .base import Strict, unsupported
+from .namespace import Namespace
+from .sections import Section
+
+if TYPE_CHECKING:
+    from ..importers.morphology.branches import Tracing
+
+_FILES = {"import3d.hoc", "import3d/import3d_gui.hoc"}
+_TOP_LEVEL: dict[str, list[Section]] = {}  # `h.soma` and its like
+
+
+class _Reader(Strict):
+    quiet = 0
+    _tracing: Tracing | None = None
+
+
+class Import3d_SWC_read(_Reader):
+    """Reads an SWC file for `Import3d_GUI`. It prints nothing, whatever its attribute `quiet` is."""
+
+    def input(self, file: str | PathLike[str]) -> None:
+        """Reads the `file`. Raises ModelError with the line of a mistake in it, and OSError if it cannot be read."""
+        from ..importers.morphology.swc import read_swc  # late, so that `import bbs` stays light
+
+        self._tracing = read_swc(file)
+
+
+class Import3d_Neurolucida3(_Reader):
+    """Reads a Neurolucida text file for `Import3d_GUI`. It prints nothing, whatever its attribute `quiet` is."""
+
+    def input(self, file: str | PathLike[str]) -> None:
+        """Reads the `file`. Raises ModelError with the line of a mistake in it, and OSError if it cannot be read."""
+        from ..importers.morphology.neurolucida import read_neurolucida
+
+        self._tracing = read_neurolucida(file)
+
+
+class Import3d_GUI(Strict):
+    """Makes the sections of a morphology file. They are those of `subworld.read_morphology`.
+
+    Args:
+        reader: An `Import3d_SWC_read` or an `Import3d_Neurolucida3`.
+        show: Whether to open NEURON's window, so it must be false.
+
+    Raises:
+        TypeError: `reader` is neither.
+        NotImplementedError: `show` is true.
+    """
+
+    def __init__(self, reader: _Reader, show: float = True) -> None:
+        if show:
+            unsupported("the window of Import3d; call Import3d_GUI(reader, False)")
+        if not isinstance(reader, _Reader):
+            raise TypeError(f"Import3d_GUI takes an Import3d_SWC_read or an Import3d_Neurolucida3, not {reader!r}")
+        self._reader = reader
+
+    def instantiate(self, cell: object) -> None:
+        """Makes the sections, and gives the object `cell` the lists `soma`, `axon`, `dend`, `apic` and `all`.
+
+        A type that the file does not have gets no list. With None, the lists are `h.soma` and so on, and take the
+        place of earlier ones. Raises ModelError if the reader has not read a file.
+        """
+        from ..importers.morphology.branches import as_hoc_has_them, stem_of
+
+        if (tracing := self._reader._tracing) is None:
+            raise ModelError("the reader has no morphology; call its input(file) first")
+        sections = {branch: Section(branch.name, cell) for branch in tracing.by_kind()}
+        lists: dict[str, list[Section]] = {}
+        for branch in tracing.branches:
+            section = sections[branch]
+            if branch.parent is not None:
+                section.connect(sections[branch.parent](branch.x))
+            if branch.anchor is not None:
+                section._outline.anchor = branch.anchor.astype(np.float32)
+            section._set_points(as_hoc_has_them(branch.points) if cell is None else branch.points)
+            lists.setdefault(stem_of(branch.kind), []).append(section)
+        if cell is None:
+            _TOP_LEVEL.update(lists)
+        else:
+            for name, members in (lists | {"all": list(sections.values())}).items():
+                setattr(cell, name, members)
+
+
+class Import3d(Namespace):
+    """What Import3d adds to `h`."""
+
+    Import3d_GUI = Import3d_GUI
+    Import3d_Neurolucida3 = Import3d_Neurolucida3
+    Import3d_SWC_read = Import3d_SWC_read
+
+    def __getattr__(self, name: str) -> Any:
+        return _TOP_LEVEL[name] if name in _TOP_LEVEL else super().__getattr__(name)
+
+    def load_file(self, name: str) -> int:
+        """Returns 1 for the `name` of a standard file such as "stdrun.hoc" or "import3d.hoc".
+
+        Others raise NotImplementedError.
+        """
+        return 1 if name in _FILES else super().load_file(name)
