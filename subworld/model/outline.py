@@ -50,7 +50,9 @@ class Outline:
         if arcs[-1] <= 0 or diameters.min() <= 0:
             raise ModelError("a section's 3-D points need a length and diameters above zero")
         half = arcs[-1] / nseg / 2
-        diam, area, resistance = _sums_by_half(arcs, diameters, half * np.arange(1, 2 * nseg))
+        # Rounded as in NEURON, since that decides whether a step in diameter at the very end counts.
+        centres = np.arange(nseg) * (2 * half) + half
+        diam, area, resistance = _sums_by_half(arcs, diameters, np.column_stack([centres, centres + half]).ravel())
         mean = (diam[::2] + diam[1::2]) / (2 * half)
         values = {
             "L": np.full(nseg, arcs[-1]),
@@ -66,8 +68,8 @@ class Outline:
 
 def _sums_by_half(
     arcs: NDArray[np.float64], diameters: NDArray[np.float64], cuts: NDArray[np.float64]
-) -> list[NDArray[np.float64]]:
-    """Between the cuts: the integrals of the diameter, of the membrane over π, and of 1 / diameter²."""
+) -> NDArray[np.float64]:
+    """Up to each cut: the integrals of the diameter, of the membrane over π, and of 1 / diameter²."""
     after = arcs.searchsorted(cuts, "right")
     order = np.argsort(np.concatenate([np.arange(len(arcs)), after - 0.5]), kind="stable")
     lengths = np.diff(np.concatenate([arcs, cuts])[order])
@@ -76,7 +78,8 @@ def _sums_by_half(
     first, second = widths[:-1], widths[1:]
     mean = (first + second) / 2
     slant = np.hypot(lengths, (second - first) / 2)  # a step in diameter is a ring of membrane
-    return [np.bincount(halves, terms) for terms in (mean * lengths, mean * slant, lengths / (first * second))]
+    pieces = mean * lengths, mean * slant, lengths / (first * second)
+    return np.array([np.bincount(halves, terms)[: len(cuts)] for terms in pieces], float)
 
 
 class Points(tuple[tuple[float, ...], ...]):
@@ -85,6 +88,10 @@ class Points(tuple[tuple[float, ...], ...]):
     @cached_property
     def _segments(self) -> dict[tuple[int, bool], Mapping[str, tuple[float, ...]]]:
         return {}
+
+    @cached_property
+    def length(self) -> float:
+        return self.outline().arcs()[-1]
 
     @cached_property
     def is_cylinder(self) -> bool:

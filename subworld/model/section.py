@@ -91,12 +91,13 @@ class Section:
 
     def _check_sizes_are_of(self, points: Points) -> None:
         """`dataclasses.replace` hands on the sizes with the points. A change of only the sizes would be lost."""
-        diam = finite_numbers(self.diam, "diam")
-        count = len(diam) if isinstance(diam, tuple) and diam else self.nseg
-        derived = points.segments(count, bool(self.end))
-        if diam not in (Section.diam, derived["diam"], derived["diam"][::-1]):
+        if isinstance(self.diam, tuple) and self.diam:
+            derived = points.segments(len(self.diam), bool(self.end))
+            if self.diam not in (derived["diam"], derived["diam"][::-1]):
+                return  # the sizes are those of the points that it had before
+        elif finite_numbers(self.diam, "diam") != Section.diam:
             raise ModelError("diam follows from the section's 3-D points; change those, or use Cell.with_values")
-        if self.L not in (Section.L, derived["L"][0]):
+        if self.L not in (Section.L, points.length):
             raise ModelError("L follows from the section's 3-D points; change those, or use Cell.with_values")
 
     @property
