@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -58,31 +59,34 @@ class Selection(NamedTuple):
 class Atlas:
     def __init__(self, population: Population) -> None:
         self._population = population
+        self._legends: list[_Legend] = []
         self._indices: dict[_Legend, int] = {}
-        # The cells from each of these numbers on have the legend with that index.
-        self._firsts: list[int] = []
-        self._runs: list[int] = []
+        # The cells from each of these numbers on have the legend with that index. numpy reads both without a copy.
+        self._firsts = array("q")
+        self._runs = array("q")
 
     def add(self, cell: Cell | ArtificialCell) -> None:
         """The cells that the population gets next are of this type."""
-        index = self._indices.setdefault(_legend_of(cell), len(self._indices))
-        if self._runs[-1:] != [index]:
+        legend = _legend_of(cell)
+        index = self._indices.setdefault(legend, len(self._legends))
+        if index == len(self._legends):
+            self._legends.append(legend)
+        if not self._runs or self._runs[-1] != index:
             self._firsts.append(self._population.count)
             self._runs.append(index)
 
     def select(self, numbers: Integers, path: str) -> Iterator[Selection]:
         """Raises ModelError if the path names a region that lacks the variable."""
-        legends = list(self._indices)
         for index, among in self._by_legend(numbers):
             for cohort, which, slots in self._population.by_cohort(numbers[among]):
-                paths = _expand(path, legends[index], cohort.layout)
+                paths = _expand(path, self._legends[index], cohort.layout)
                 chosen = which if isinstance(among, slice) else among[which]
-                yield Selection(cohort, chosen, slots, paths or [path], bool(paths), legends[index].tapered)
+                yield Selection(cohort, chosen, slots, paths or [path], bool(paths), self._legends[index].tapered)
 
     def _by_legend(self, numbers: Integers) -> list[tuple[int, Integers | slice]]:
-        if len(self._indices) <= 1 or not len(numbers):
+        if len(self._legends) <= 1 or not len(numbers):
             return [(0, slice(None))]
-        indices = np.array(self._runs)[np.searchsorted(self._firsts, numbers, "right") - 1]
+        indices = np.asarray(self._runs)[np.searchsorted(self._firsts, numbers, "right") - 1]
         order = np.argsort(indices, kind="stable")
         return [(indices[among[0]], among) for among in np.split(order, np.flatnonzero(np.diff(indices[order])) + 1)]
 

@@ -172,11 +172,13 @@ def test_a_cell_that_is_built_by_region_runs_as_in_neuron(job, file):
     clamp = h.IClamp(soma(0.5))
     clamp.delay, clamp.dur, clamp.amp = 2, 50, 1.5
     traces = [h.Vector().record(segment._ref_v) for sec in [soma, *h.apic] for segment in sec]
+    spikes, detector = h.Vector(), h.NetCon(soma(0.5)._ref_v, None, sec=soma)
+    detector.record(spikes)
     h.finitialize(-65)
     h.continuerun(40)
-    show([[sec.nseg for sec in sections], [list(trace) for trace in traces]])
+    show([[sec.nseg for sec in sections], [list(trace) for trace in traces], list(spikes)])
     """
-    nsegs, voltages = job(0, source, "neuron", file).value
+    nsegs, voltages, spikes = job(0, source, "neuron", file).value
     cell = (
         read_morphology(file)
         .with_axon_stub()
@@ -196,4 +198,4 @@ def test_a_cell_that_is_built_by_region_runs_as_in_neuron(job, file):
     net.run(40)
     paths = ["soma(0.5).v", *(f"{place}.v" for place in cell.places("apical"))]
     np.testing.assert_allclose([net.trace(0, path).values for path in paths], voltages, rtol=0, atol=1e-6)
-    assert len(net.spikes().times) >= 2
+    assert spikes and net.spikes().times.tolist() == pytest.approx(spikes, abs=1e-6)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from operator import attrgetter
 from typing import NamedTuple
 
+from .branches import SOMA
 from .source import NUMBER, SMALLEST, Source
 
 _COLUMNS = "id, type, x, y, z, radius and parent"
@@ -70,8 +71,8 @@ def _root(source: Source, samples: list[Sample]) -> Sample | None:
         if lines.setdefault(sample.id, sample.line) != sample.line:
             raise source.error(sample.line, f"the id {sample.id} is also that of line {lines[sample.id]}")
     roots = [sample for sample in samples if sample.parent < 0]
-    if not roots and 0 not in lines:  # some programs count from 1, and give the root the parent 0
-        roots = [sample for sample in samples if sample.parent == 0][:1]
+    if not roots and 0 not in lines:  # some programs count from 1, and give the soma the parent 0
+        roots = [sample for sample in samples if sample.parent == 0 and sample.kind == SOMA][:1]
     for sample in samples:
         if sample.parent >= 0 and sample.parent not in lines and sample not in roots[:1]:
             raise source.error(sample.line, f"the parent {sample.parent} of point {sample.id} is missing")

@@ -168,6 +168,7 @@ MISTAKES = [
     ("swc", SWC.replace("\n9 3", "\n8 3"), 11, "id 8 is also that of line 10"),
     ("swc", SWC.replace(".", ","), 3, "decimals with a point"),
     ("swc", "1 1 0 0 0 1 -1\n2 1 0 0 0 2 1", 1, "no length"),
+    ("swc", "1 3 0 0 0 1 0\n2 3 9 0 0 1 1", 1, "parent 0 of point 1 is missing"),
     ("swc", "", 1, "no points"),
     ("swc", CONTOUR, 1, "no points"),
     ("asc", CONTOUR + "((Axon) (0 9 0 1)\n(0 50 0 0))", 3, "diameter must be above zero"),
