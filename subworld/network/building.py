@@ -296,8 +296,8 @@ class Building:
         """The present value of the variable `path`, named as in `set`, in each of the `gids`. Collective.
 
         Returns an array with an item for each gid, and a column for each segment if there are several: in a region,
-        those of its sections that have the variable, in the order of `Cell.places`. Raises ModelError if
-        there is no such cell or variable, or the cells' numbers of segments differ.
+        those of its sections that have the variable, in the order of `Cell.places`. Raises ModelError if there is no
+        such cell or variable, or the cells' numbers of segments differ.
         """
         wanted = as_gids(gids)
         numbers = self._population.numbers(wanted)
