@@ -30,6 +30,7 @@ class Building:
         self._only: Integers | None = None
         self._projections: list[tuple[int, NDArray[np.bool_]]] = []  # each one's first connection here, and which
         self._probes: dict[tuple[int, str], Tap] = {}
+        self._region_probes: dict[tuple[int, str], list[str]] = {}  # the paths of each one's segments
         self._simulation: Simulation | None = None
         self._settings: object = None  # those with which the simulation was last configured
 
@@ -201,13 +202,16 @@ class Building:
         Spikes are always recorded. A region may stand for a section. If the path then names one number, as
         "soma(0.5).v" usually does, that is recorded under the path as given. Otherwise each number is recorded under
         its own: "apical.v" gives `f"{place}.v"` for each of `cell.places("apical")`, and "apical(1).v" gives
-        "apic[0](1).v" and so on. Sections that lack the variable are left out.
+        "apic[0](1).v" and so on. Sections that lack the variable are left out. `trace` with the region's path gives
+        them all, with a row for each.
 
         Raises ModelError if there is no such cell or variable, or the path names a section with several segments and
         no position on it.
         """
         for gid, taps in self._taps_by_cell(as_gids(gids), path):
             self._probes |= {(gid, path if len(taps) == 1 else tap.path): tap for tap in taps}
+            if len(taps) > 1:
+                self._region_probes[gid, path] = [tap.path for tap in taps]
 
     def replay(self, spikes: Spikes, only: ArrayLike) -> None:
         """Runs some cells again from a saved run, exactly. Call this first, and then build the network as before.

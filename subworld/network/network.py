@@ -173,6 +173,9 @@ class Network(Building):
         """Like `trace`, but a list with the variable `path` of each of the `gids`. Collective."""
         wanted, own = as_gids(gids).tolist(), self._own_traces()
         found = {gid: own[gid, path] for gid in wanted if (gid, path) in own}
+        for gid in wanted:
+            if rows := [own[gid, each] for each in self._region_probes.get((gid, path), ()) if (gid, each) in own]:
+                found[gid] = Trace(rows[0].times, np.array([row.values for row in rows]))
         if self.size > 1:
             for part in self._group.allgather(found, "Network.traces"):
                 found |= part

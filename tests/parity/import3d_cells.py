@@ -27,7 +27,7 @@ def describe(section):
     return {
         "name": section.name(),
         "parent": parent and [parent.sec.name(), parent.x],
-        "children": [child.name() for child in sorted(section.children(), key=lambda child: child.parentseg().x)],
+        "children": [child.name() for child in section.children()],
         "points": points_of(section),
         "areas": [segment.area() for segment in section],
     }

@@ -5,13 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 from typing import NamedTuple
 
-from lark import Token
-
 from ...model.ions import IONS, Ion
 from ...model.mechanism import ModelError, ModSource, Stream
 from . import units, verbatim
 from .source import refusal
-from .syntax import Node, descend, line_of, parse
+from .syntax import Node, Token, descend, line_of, parse
 
 MOST_NUMBERS = 100_000  # in all arrays of a file
 _VECSTIM = {"index", "etime", "space", "ptr", "ping"}

@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
-from lark import Token
-
 from ...model.control import MOST_TURNS
 from ...model.expression import Expr, Label, Value, is_number, where
 from . import arithmetic, tables, verbatim
@@ -17,7 +15,7 @@ from .declarations import ModFile, Routine, names_in
 from .machine import MOST_WORK, Machine, TooLarge
 from .scopes import Scopes
 from .source import place
-from .syntax import Node, line_of
+from .syntax import Node, Token, line_of
 from .variables import LARGEST_SMALL_ARRAY, Variables
 
 MOST_RECURSION = 8

@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Mapping
 
-from lark import Token
-
 from ...model.expression import Label, Value, where
 from ...model.solvers import Scheme, solve
 from .arithmetic import power
 from .interpreter import Interpreter
-from .syntax import Node
+from .syntax import Node, Token
 
 
 class Reactions:

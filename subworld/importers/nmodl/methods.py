@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
 
-from lark import Token, Tree
-
 from ...model import solvers
 from ...model.expression import Expr, Label, Value, is_number, linear_form, rewrite, variable, walk
 from ...model.integration import relax
@@ -16,7 +14,7 @@ from .arithmetic import divide, exp
 from .declarations import Routine
 from .interpreter import Interpreter
 from .kinetics import Reactions
-from .syntax import Node, descend
+from .syntax import Node, Token, descend
 
 MOST_UNKNOWNS = 64
 _FOREVER = 1e9  # ms: the step with which NEURON finds a steady state
@@ -74,7 +72,7 @@ class Solver:
             self._interpreter.run(routine.body.children)
 
     def _state(self, primed: Token, index: Node | None) -> str:
-        name = primed.update(value=primed[:-1])
+        name = Token(primed[:-1], "NAME", primed.line)
         key = self._interpreter.scopes.key(name, self._interpreter.index(index))
         if self._file.declared.get(name) != "STATE" or not isinstance(key, str):
             raise self._file.refusal(name, f"{name} has a derivative, so it must be a STATE")
@@ -264,7 +262,7 @@ def _symbol() -> Expr:
 def _opaque_parts(node: Node) -> list[Node]:
     if node.data == "chain" and node.children[1] in ("+", "-", "*", "/"):
         return [operand for operator, operand in zip(node.children[1::2], node.children[2::2]) if operator == "/"]
-    return [] if node.data in ("rate", "minus", "number") else [x for x in node.children if isinstance(x, Tree)]
+    return [] if node.data in ("rate", "minus", "number") else [x for x in node.children if isinstance(x, Node)]
 
 
 def _without_factors(rate: Value, state: Expr) -> Value:

@@ -7,15 +7,13 @@ from contextlib import contextmanager
 from itertools import count
 from typing import NamedTuple
 
-from lark import Token
-
 from ...model.control import Array
 from ...model.expression import Expr, Label, Value, either, where
 from .arithmetic import at_most, equal, floor, less
 from .declarations import ModFile
 from .machine import Machine
 from .source import place
-from .syntax import line_of
+from .syntax import Token, line_of
 from .variables import LARGEST_SMALL_ARRAY, Variables
 
 

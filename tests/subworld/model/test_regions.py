@@ -67,6 +67,7 @@ def test_recording_a_region_gives_a_trace_for_each_segment(cell):
     apical, tips = [f"{place}.v" for place in cell.places("apical")], [f"dend[{k}](1).v" for k in range(3)]
     assert {path for _, path in net.gather().traces} == {"soma.v", *apical, *tips}
     assert [net.trace(0, path).values[-1] for path in apical] == net.get(0, "apical.v")[0].tolist()
+    np.testing.assert_array_equal(net.trace(0, "apical.v").values, [net.trace(0, path).values for path in apical])
     assert net.trace(0, "soma.v").values.max() > 0
 
 
