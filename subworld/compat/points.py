@@ -150,8 +150,8 @@ class NetStimPoint(PointObject):
         self.noiseFromRandom123(*random._ids)
 
     def seed(self, position: int) -> None:
-        """Moves its stream to the `position`, which counts in fours of draws."""
-        self.draws = 4 * position
+        """Moves its stream to the `position`, which counts its draws."""
+        self.draws = position
 
 
 class VecStimPoint(PointObject):

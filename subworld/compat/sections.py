@@ -277,7 +277,7 @@ class Section(Holder, Strict):
 
     def children(self) -> list[Section]:
         """A list of the sections that join it: the nearest to its attached end first, and then the latest."""
-        return sorted(list(self._children.values())[::-1], key=lambda child: abs(child._parent_x - self._end))
+        return sorted(self._children.values(), key=lambda child: -abs(child._parent_x - self._end))[::-1]
 
     def subtree(self) -> list[Section]:
         """A list of this section and all that descend from it, each before its children."""

@@ -89,7 +89,7 @@ class Randomness:
             case "normal", [] | [_, _] as shape:
                 return self._normal(draw, *shape)
             case "setseq", [position]:
-                self._machine[stream.draws] = 4 * floor(position)
+                self._machine[stream.draws] = floor(position)
             case "setids", [_, _, _] as ids:
                 self._machine.values.update(zip(stream.ids, ids))
                 self._machine[stream.draws] = 0.0
