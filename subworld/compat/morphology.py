@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .base import unsupported
+from .base import Pointer, unsupported
 from .sections import SECTIONS, Section, Segment
 
 
@@ -50,11 +50,46 @@ def _lay_out(section: Section, tree_number: int) -> None:
     section._set_points(points, section.L)
 
 
-def distance(a: Segment, b: Segment) -> float:
-    """The path length in µm between the nodes of the segments `a` and `b`. Raises ValueError if no tree has both."""
-    if not isinstance(a, Segment):
-        unsupported("h.distance with a stored origin; give two segments")
+def delete_section(sec: Section) -> None:
+    """Takes the section `sec` out of the model, with its point processes. Its children become roots."""
+    for child in sec.children():
+        child.disconnect()
+    sec.disconnect()
+    for point in list(sec._points.values()):
+        point._leave_network()
+        vars(point)["_section"] = None
+    sec._points.clear()
+    sec._detectors.clear()
+    SECTIONS.pop(sec._serial, None)
 
+
+_origin: list[Pointer] = []  # a pointer does not keep its section alive
+
+
+def distance(a: Segment | float | None = None, b: Segment | float | None = None, sec: Section | None = None) -> float:
+    """The path length in µm between the nodes of the segments `a` and `b`.
+
+    `distance(0, segment)` stores an origin, as does `distance(sec=section)` at that section's end 0. Then
+    `distance(segment)` measures from there. A position on the section `sec` may stand for a segment.
+
+    Raises ValueError if no tree has both places, or there is no origin.
+    """
+    if isinstance(a, Segment) and isinstance(b, Segment):
+        return _between(a, b)
+    is_origin, place = (True, 0.0) if a is None else (False, a) if b is None else (a == 0, b)
+    if not isinstance(place, Segment):
+        if sec is None:
+            unsupported("the currently accessed section; give h.distance a segment, or sec=")
+        place = sec(place)
+    if is_origin:
+        _origin[:] = [place._ref_v]
+        return 0.0
+    if not _origin or not isinstance(section := _origin[0].owner(), Section):
+        raise ValueError("there is no origin; call h.distance(0, segment) first")
+    return _between(section(_origin[0].x or 0.0), place)
+
+
+def _between(a: Segment, b: Segment) -> float:
     def way_up(segment: Segment) -> dict[Section, tuple[float, float]]:
         """For each section towards the root: where the way enters it, and how long it is by then."""
         way, length = {}, 0.0

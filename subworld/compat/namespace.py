@@ -181,6 +181,7 @@ class Namespace(Strict):
 
     allsec = staticmethod(morphology.allsec)
     define_shape = staticmethod(morphology.define_shape)
+    delete_section = staticmethod(morphology.delete_section)
     distance = staticmethod(morphology.distance)
     finitialize = staticmethod(runtime.finitialize)
     frecord_init = staticmethod(runtime.restart_recording)

@@ -117,11 +117,12 @@ class Section(Holder, Strict):
             self._values[name] = held.read() if held else [default] * self.nseg
 
     def _add_ions(self, kind: type[Mechanism]) -> None:
-        written = equations_of(kind, False).ion_writes
+        """Keeps those that have no default, or that a run may change."""
+        equations = equations_of(kind, False)
         for ion in kind.ions:
-            for name in ion.variables:
-                if name not in ION_DEFAULTS or name in written or f"{name}0" in ION_STARTS:
-                    self._keep(name, ION_STARTS.get(f"{name}0", ion.defaults[name]))
+            changes = equations.ion_writes & set(ion.variables) or equations.ion_reads & ion.starts.keys()
+            for name in ion.variables if changes or ion.reversal not in ION_DEFAULTS else ():
+                self._keep(name, ION_STARTS.get(f"{name}0", ion.defaults[name]))
 
     def _locate(self, key: str, x: float | None) -> tuple[str, int]:
         if key == "v" and x in (0, 1):

@@ -64,10 +64,15 @@ def newton(residuals: Residuals, guess: list[Value], pivot: bool = False) -> tup
 
     def improve(points: list[Value]) -> tuple[list[Value], Value]:
         steps = solve([at(row, points) for row in jacobian], at(symbolic, points), pivot)
-        is_far = [abs(step) > 1e-10 * abs(x) + 1e-20 for x, step in zip(points, steps)]
+        is_far = [_exceeds(abs(step), 1e-10 * abs(x) + 1e-20) for x, step in zip(points, steps)]
         return [x - step for x, step in zip(points, steps)], reduce(either, is_far)
 
     return iterate(improve, guess)
+
+
+def _exceeds(change: Value, tolerance: Value) -> Value:
+    """Also if it is not finite."""
+    return where(change < tolerance, 0.0, 1.0)
 
 
 def iterate(
@@ -133,6 +138,6 @@ def settle(changes: Callable[[list[Value]], list[Value]], guess: list[Value]) ->
     def improve(amounts: list[Value]) -> tuple[list[Value], Value]:
         steps = changes(amounts)
         better = [where(amount + step < 0, 0.0, amount + step) for amount, step in zip(amounts, steps)]
-        return better, sum(abs(step) for step in steps) > 1e-6
+        return better, _exceeds(sum(abs(step) for step in steps), 1e-6)
 
     return iterate(improve, guess)

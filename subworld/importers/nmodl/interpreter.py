@@ -12,7 +12,7 @@ from ...model.expression import Expr, Label, Value, is_number, where
 from . import arithmetic, tables, verbatim
 from .arithmetic import OPERATORS, at_most, less, negation, truncate
 from .declarations import ModFile, Routine, names_in
-from .machine import MOST_WORK, Machine, TooLarge
+from .machine import MOST_WORK, Machine
 from .scopes import Scopes
 from .source import place
 from .syntax import Node, Token, line_of
@@ -68,7 +68,7 @@ class Interpreter:
     def within_limits(self) -> Iterator[None]:
         try:
             yield
-        except TooLarge:
+        except OverflowError:
             raise self.refusal(f"with its calls and loops, this takes more than {MOST_WORK:,} operations") from None
         except RecursionError:
             raise self.refusal("calls and blocks are nested too deeply here") from None

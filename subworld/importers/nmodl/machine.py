@@ -17,10 +17,6 @@ from .arithmetic import negation
 MOST_WORK = 200_000  # operations, with all calls and loops of one block written out
 
 
-class TooLarge(Exception):
-    pass
-
-
 class Machine:
     def __init__(self, before: Callable[[Label], Value], faults: list[str]) -> None:
         self.before = before
@@ -39,7 +35,7 @@ class Machine:
     def spend(self, work: float) -> None:
         self._work += work
         if self._work > MOST_WORK:
-            raise TooLarge
+            raise OverflowError
 
     def fail(self, condition: Value, fault: str) -> None:
         """Where the condition holds, the run ends with this message."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ...model.control import pick
 from ...model.expression import Expr, Label, Value, where
+from ...model.labels import Hidden
 from .arithmetic import at_most, divide, floor, less
 from .machine import Machine
 
@@ -40,8 +41,14 @@ def interpolate(machine: Machine, compute: Callable[[Value], Value], keys: list[
     machine.spend(grid.steps / 20)
     with machine.trial():
         above = [compute(grid.point(index + 1)), *(machine[key] for key in keys)]
+    with machine.trial():
+        compute(grid.point(float(grid.steps)))
+        at_the_end = machine.values
     below = [compute(where(is_on, grid.point(index), x)), *(machine[key] for key in keys)]
     result, *values = (where(share, low + share * (high - low), low) for low, high in zip(below, above))
+    for key, value in at_the_end.items():  # what is not in the table stays as the making of it has left it
+        if isinstance(key, str) and not isinstance(key, Hidden):
+            machine[key] = where(is_on, value, machine[key])
     machine.values.update(zip(keys, values))
     return result
 

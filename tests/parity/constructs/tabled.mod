@@ -1,8 +1,8 @@
 : TABLE, FUNCTION_TABLE, and the step of a PROCEDURE
-NEURON { SUFFIX tabled  NONSPECIFIC_CURRENT i  RANGE gbar, inf, given  GLOBAL slope }
+NEURON { SUFFIX tabled  NONSPECIFIC_CURRENT i  RANGE gbar, inf, given, left_over  GLOBAL slope }
 INDEPENDENT { t FROM 0 TO 1 WITH 1 (ms) }
 PARAMETER { gbar = 0.002  slope = 9  low = -80  dt (ms) }
-ASSIGNED { v i inf[2] share given }
+ASSIGNED { v i inf[2] share given left_over }
 STATE { m h }
 INITIAL {
     rates(v)
@@ -30,6 +30,7 @@ PROCEDURE advance() {
 PROCEDURE rates(v) {
     TABLE inf, share DEPEND dt, slope, low FROM low TO 30 WITH 17
     FROM k = 0 TO 1 { inf[k] = 1 / (1 + exp((2 * k - 1) * (v + 40) / slope)) }
+    left_over = v
     share = 1 - exp(-dt / (1 + inf[0]))
 }
 FUNCTION bell(x) {
