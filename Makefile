@@ -5,7 +5,7 @@ MPI ?= mpich
 RANKS ?= 6
 TOOLS ?= test
 
-.PHONY: search test test-slow test-openmpi test-newest test-install lint docs benchmarks
+.PHONY: search test test-slow test-openmpi test-newest test-install corpus lint docs benchmarks
 
 search: $(VENV)/.$(MPI)
 	cd examples && $(BIN)/mpiexec -n $(RANKS) $(BIN)/python search.py $(ARGS)
@@ -29,6 +29,9 @@ test-newest:
 # Installs outside the checkout: from a wheel, from a git URL, and with the lowest versions allowed.
 test-install:
 	$(MAKE) test ARGS="-m install"
+
+corpus: $(VENV)/.test
+	$(BIN)/python tests/support/mod_comparison.py $(ARGS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -137,13 +137,6 @@ def test_limits_of_size_and_nesting(lines, limit):
 def damaged(draw):
     pieces = re.findall(r"\w+|\s+|.", draw(st.sampled_from(TEXTS)))
     words = st.sampled_from(sorted({*pieces, *"0[]'~@\"\0é", "-1", "1e999", "65", "$0", "VERBATIM", "COMMENT"}))
-        sorted(
-            {
-                *pieces,
-                *["0", "-1", "1e999", "65", "[", "]", "'", "~", "$0", "@", '"', "\x00", "é", "VERBATIM", "COMMENT"],
-            }
-        )
-    )
     names = st.sampled_from(sorted({piece for piece in pieces if re.match(r"[a-z\d]", piece)}))
     for _ in range(draw(st.integers(1, 3))):
         start = draw(st.integers(0, len(pieces) - 1))
