@@ -86,7 +86,7 @@ OF_ONE: dict[str, Callable[[Value], Value]] = {
     **{"exp": exp, "log": log, "sqrt": sqrt, "floor": floor, "sin": sin, "cos": cos},
     **{name: _native(name, getattr(np, f"arc{name[1:]}")) for name in ("asin", "acos", "atan")},
     **{name: _native(name, getattr(math, name)) for name in ("erf", "erfc")},
-    "fabs": _native("abs", abs),
+    **dict.fromkeys(("fabs", "abs"), _native("abs", abs)),
     "ceil": lambda x: -floor(-x),
     "log10": _lenient(lambda x: log(x) / math.log(10), np.log10),
     "tan": _lenient(lambda x: sin(x) / cos(x), np.tan),

@@ -80,7 +80,9 @@ def translate(source: ModSource) -> Translation:
         return Translation(file, variables, equations_of(SpikeTimes, False))
     _check_c(file)
     equations = Lowering(file, variables).equations
-    if printing := [node for node in file.nodes if node.data == "call" and node.children[0] == "printf"]:
+    printing = [node for node in file.nodes if node.data == "call" and node.children[0] == "printf"]
+    printing += [node for node in file.nodes if node.data == "verbatim" and verbatim.PRINT.fullmatch(file.c_of(node))]
+    if printing:
         warnings.warn(f"{place(source, line_of(printing[0]))}: printf prints nothing in bbsfarm", stacklevel=1)
     return Translation(file, variables, equations)
 

@@ -73,7 +73,7 @@ class Events:
         return next(slot for slot in count() if Output("time", slot) not in self._machine.values)
 
     def _post(self, send: Send) -> None:
-        if (slot := self._next_slot()) == MOST_SENDS or self._machine.is_looping:
+        if (slot := self._next_slot()) == MOST_SENDS or self._machine.open_loops:
             raise self._interpreter.refusal(f"one event can lead to {MOST_SENDS} others, and none from a loop")
         if "NET_RECEIVE" not in self._file.hooks:
             raise self._interpreter.refusal("an event needs a NET_RECEIVE block")

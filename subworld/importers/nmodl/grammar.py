@@ -20,7 +20,7 @@ neuron: "NEURON" "{" (kind | ion | listing | "THREADSAFE")* "}"
 !kind: ("SUFFIX" | "POINT_PROCESS" | "ARTIFICIAL_CELL") NAME
 ion: "USEION" NAME ["READ" names] ["WRITE" names] ["VALENCE" SIGNED]
 !listing: ("RANGE" | "GLOBAL" | "POINTER" | "BBCOREPOINTER" | "RANDOM") names
-    | ("NONSPECIFIC_CURRENT" | "ELECTRODE_CURRENT") names
+    | ("NONSPECIFIC_CURRENT" | "ELECTRODE_CURRENT" | "THREADSAFE") names
 names: NAME ("," NAME)*
 units: "UNITS" "{" (unit_name | unit_constant)* "}"
 unit_name: UNIT "=" UNIT

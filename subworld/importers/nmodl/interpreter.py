@@ -118,7 +118,11 @@ class Interpreter:
     # Calls
 
     def _call(self, name: Token, arguments: list[Node]) -> Value:
-        if routine := self.file.routines.get(name):
+        if (routine := self.file.routines.get(name)) and routine.kind == "DERIVATIVE" and "solve" in self.statements:
+            solves = [node.children for node in self.file.nodes if node.data == "solve" and node.children[0] == name]
+            self.statements["solve"](name, solves[-1][1] if solves else None)  # a call takes one step
+            return 0.0
+        if routine:
             return self.call(routine, [self.value(argument) for argument in arguments])
         if name in self.file.tables and arguments:
             self.fail(float(not self.file.tables[name]), f"the FUNCTION_TABLE {name} has been given no values")
@@ -267,7 +271,9 @@ class Interpreter:
         elif verbatim.REFRESH.fullmatch(c):
             for name in (assignment.partition("=")[0] for assignment in c.split(";")[:-1]):
                 self.machine[name] = self.machine.before(name)
-        elif c:
+        elif error := verbatim.ERROR.fullmatch(c):
+            self.fail(1.0, f"the file stops the run: {error['text']}")
+        elif c and not verbatim.PRINT.fullmatch(c) and not verbatim.ONLY_WITH_CVODE.fullmatch(c):
             raise self.refusal(verbatim.REFUSAL)
 
     def _return(self, value: Value) -> None:
@@ -279,7 +285,11 @@ class Interpreter:
         idiom = verbatim.DRAW.fullmatch(self.file.c_of(opening))
         ends = [k for k, node in enumerate(rest) if node.data == "verbatim" and self.file.c_of(node) == "}"]
         self.scopes.declare("value")
-        if not idiom or not ends or not (result := self.scopes.local(idiom["result"].removeprefix("_l"))):
+        if (
+            not idiom
+            or not (ends or idiom["needs_one"])
+            or not (result := self.scopes.local(idiom["result"].removeprefix("_l")))
+        ):
             raise self.refusal(verbatim.REFUSAL)
         is_held, draw = self.draw_held(idiom["stream"])
 
@@ -288,5 +298,7 @@ class Interpreter:
             if idiom["returns"]:
                 self._return(self.machine[result])
 
-        self.machine.branch(is_held, from_stream, lambda: self.run(rest[: ends[0]]))
-        self._unless_returned(rest[ends[0] + 1 :])
+        end = -1 if idiom["needs_one"] else ends[0]
+        self.fail(negation(is_held) if idiom["needs_one"] else 0.0, f"{idiom['stream']} has been given no h.Random")
+        self.machine.branch(is_held, from_stream, lambda: self.run(rest[: max(end, 0)]))
+        self._unless_returned(rest[end + 1 :])

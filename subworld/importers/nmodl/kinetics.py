@@ -21,7 +21,7 @@ class Reactions:
         self._scheme = Scheme(self._amounts)
         self._volumes: dict[Label, Value] = {}
         self._conserved: dict[Label, tuple[Counter[Label], Value]] = {}  # by the state whose equation it replaces
-        self._guard = self._machine.guard
+        self._guard, self._open_loops = self._machine.guard, self._machine.open_loops
         self.statements: dict[str, Callable[..., object]] = {
             "reaction": self._react,
             "flux": self._flux,
@@ -59,7 +59,7 @@ class Reactions:
 
     def _if_reached(self, node: Node) -> Value:
         value = self._interpreter.value(node)
-        if self._machine.is_looping:
+        if self._machine.open_loops > self._open_loops:
             raise self._interpreter.refusal("the limits of a loop around a reaction must be known before the run")
         return value if self._machine.guard is self._guard else where(self._machine.guard, value, 0.0)
 

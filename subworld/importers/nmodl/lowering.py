@@ -49,7 +49,8 @@ class Lowering:
         allowed = {"INITIAL", "NET_RECEIVE"} if self._file.kind != "SUFFIX" else {"INITIAL"}
         allowed |= {"BREAKPOINT", *_HOOKS} if self._file.kind != "ARTIFICIAL_CELL" else set()
         for name, statements in self._hooks.items():
-            if statements and name not in allowed:
+            is_empty = all(node.data == "verbatim" and not self._file.c_of(node) for node in statements)
+            if name not in allowed and not is_empty:
                 raise self._file.refusal(statements[0], f"bbsfarm does not support {name} in a {self._file.kind}")
 
     @contextmanager

@@ -23,7 +23,7 @@ class Machine:
         self.faults = faults
         self.values: dict[Label, Value] = {}  # those that have been assigned
         self.guard: Value = 1.0  # whether the present statement is reached
-        self.is_looping = False  # in a loop that is not written out
+        self.open_loops = 0  # of those that are not written out
         self._work = 0.0
 
     def __getitem__(self, key: Label) -> Value:
@@ -99,13 +99,13 @@ class Machine:
                 further[:] = [key for key in is_new if key not in changing]
                 return again, [self[key] for key in changing]
 
-        was_looping, self.is_looping = self.is_looping, True
+        self.open_loops += 1
         while True:  # a variable may change only once another does
             last, is_endless = control.loop(where(self.guard, enter, 0.0), [self[key] for key in changing], turn)
             if not further:
                 break
             changing += further
-        self.is_looping = was_looping
+        self.open_loops -= 1
         self.values.update(zip(changing, last))
         return is_endless
 

@@ -12,13 +12,17 @@ _FOR_CORENEURON = re.compile(r"static void bbcore_(read|write)\([\w *,]*\)\{")
 REFUSAL = "this VERBATIM block holds C, which bbsfarm does not compile"
 RETURN = re.compile(r"return( 0|\(0\))?;")
 REFRESH = re.compile(r"((\w+)=_ion_\2;)+")  # reads an ion's variable anew
+PRINT = re.compile(r'((printf\(|fprintf\(stderr,)"[^"]*"(,\w+)*\);)+')
+ERROR = re.compile(r'hoc_execerror\("(?P<text>[^"]*)",("[^"]*"|0|\(char\*\)0)\);')
+ONLY_WITH_CVODE = re.compile(r"\{?(extern int cvode_active_;)?if\(cvode_active_\)\{hoc_execerror\([^()]*\);\}\}?")
 # A draw from the h.Random that a POINTER holds. The NMODL up to the closing brace is for when it holds none.
 DRAW = re.compile(
     r"(double value;)?if\(_p_(?P<stream>\w+)\)\{(?P<result>\w+)=nrn_random_pick"
     r"\((RANDCAST |\(Rand\*\))?_p_(?P=stream)\);"
     r"(?P<returns>return value;)?\}else\{(if\(_nt!=nrn_threads\)\{hoc_execerror\([^()]*\);\})?"
+    r"(?P<needs_one>hoc_execerror\([^()]*\);\})?"
 )
-_SETS_STREAM = re.compile(r"\(&_p_(\w+)\);if\(ifarg\(1\)\)\{\*pv=nrn_random_arg\(1\);|nrnran123_setids\((\w+),")
+_SETS_STREAM = re.compile(r"\(&_p_(\w+)\);if\(ifarg\(1\)\)\{\*pv\d?=nrn_random_arg\(1\);|nrnran123_setids\((\w+),")
 
 
 def normal_form(c: str) -> str:
@@ -29,7 +33,7 @@ def normal_form(c: str) -> str:
 
 def is_known(c: str) -> bool:
     """For C among statements, in normal form."""
-    return c in ("", "}") or any(idiom.fullmatch(c) for idiom in (RETURN, REFRESH, DRAW))
+    return c in ("", "}") or any(idiom.fullmatch(c) for idiom in (RETURN, REFRESH, PRINT, ERROR, ONLY_WITH_CVODE, DRAW))
 
 
 def only_declares(c: str) -> bool:

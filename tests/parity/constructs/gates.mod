@@ -5,6 +5,7 @@ NEURON {
     NONSPECIFIC_CURRENT il
     RANGE gbar, g, zoo, drive, tick
     GLOBAL half, minf
+    THREADSAFE minf
 }
 UNITS {
     (mV) = (millivolt)
@@ -27,6 +28,7 @@ STATE { m FROM 0 TO 1  h  total  square START 0.8 }
 INITIAL {
     rates(v)
     m = minf
+    states()
 }
 BREAKPOINT {
     SOLVE states METHOD cnexp

@@ -110,9 +110,10 @@ def test_a_folder_needs_mod_files_with_different_names(write, tmp_path):
         load_mod(tmp_path)
 
 
-def test_printf_is_not_skipped_silently():
+@pytest.mark.parametrize("call", ['printf("g: %g\\n", g)', 'VERBATIM printf("g: %g\\n", g); ENDVERBATIM'])
+def test_printf_is_not_skipped_silently(call):
     with pytest.warns(UserWarning, match=r"model\.mod, line 5: printf prints nothing"):
-        load(LEAK + 'INITIAL { printf("g: %g\\n", g) }')
+        load(LEAK + f"INITIAL {{ {call} }}")
 
 
 @pytest.mark.parametrize(
@@ -197,6 +198,7 @@ def run(*mechanisms, until=5):
         ("ASSIGNED { a[2] } AFTER SOLVE {\na[t] = 1 }", "an index of a is out of range"),
         ("INITIAL {\nwhile (g > 0) { g = g * 1 } }", "has not ended after 1,000,000 turns"),
         ("STATE { a } NONLINEAR s { ~ exp(a) + 1 = 0 } INITIAL {\nSOLVE s }", "does not converge"),
+        ('AFTER SOLVE { if (t > 1) {\nVERBATIM hoc_execerror("too late", 0); ENDVERBATIM } }', "too late"),
         ("FUNCTION_TABLE f(x) INITIAL {\ng = f(v) }", "has been given no values"),
     ],
 )
