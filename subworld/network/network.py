@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +19,9 @@ from ..kernel.tables import SPIKE, Reals, Records
 from ..model.mechanism import ModelError
 from ..recording import Recording, Spikes, Trace
 from .building import Building
+from .merging import build
+from .readout import read_out
+from .starting import Start
 
 
 class Network(Building):
@@ -50,6 +55,56 @@ class Network(Building):
         self._saved_to: dict[Path, bool] = {}  # since recording last started afresh: whether each has data
         self._spikes: list[Records] = []
         self._samples: list[tuple[Reals, Reals]] = []
+        self._start = Start()
+        self._neuron_names: dict[int, str] = {}
+
+    @classmethod
+    def from_neuron(
+        cls,
+        *,
+        check: float = 100.0,
+        tolerance: float = 0.01,
+        v_init: float | None = None,
+        spike_times: Mapping[object, ArrayLike] | None = None,
+        threads: int = 1,
+    ) -> Self:
+        """Reads every cell, artificial cell, active NetCon and gid that NEURON holds now. Collective.
+
+        Cells are read as by `from_neuron`. `dt`, `celsius`, `rate_tables`, the Random123 streams and the starting
+        voltages are NEURON's. Cells without a gid get those after the highest; see `neuron_names`. Each rank's NEURON
+        holds either the whole network or, if it runs under MPI, its share, which then stays on that rank.
+
+        NEURON does not show played Vectors, FInitializeHandlers and the like. So both simulators run for a while, and
+        their voltages and spikes are compared. NEURON is initialised before and afterwards, and is left at t = 0.
+
+        Args:
+            check: For how many ms they are compared. What first acts later goes unnoticed. 0 switches the check off.
+            tolerance: By how many mV a voltage may differ.
+            v_init: The starting voltage in mV. By default it is `h.v_init`, or -65 if there is none.
+            spike_times: The times in ms for each VecStim on this rank, and for each NetCon that has no source.
+            threads: How many threads share each rank's cells.
+
+        Returns:
+            A network that has not started. `run` starts it from NEURON's voltages, and `initialize` from its own `v`.
+
+        Raises:
+            ModelError: Something cannot be carried over, and is named. Or the simulators differ: the text names the
+                first time, cell, section and variable.
+            ValueError: `check` is negative, or `tolerance` is not above zero.
+            ImportError: NEURON is not installed.
+        """
+        whole, start = read_out(check, tolerance, v_init, spike_times or {})
+        dt, celsius, rate_tables, seed, _ = whole.share.settings
+        net = cls(dt=dt, celsius=celsius, rate_tables=rate_tables, seed=seed, threads=threads)
+        build(net, whole)
+        net._start = start
+        net._neuron_names = {member.gid: member.name for member in whole.share.members}
+        return net
+
+    @property
+    def neuron_names(self) -> dict[int, str]:
+        """After `from_neuron`, for each cell's gid, NEURON's name of its root section or of the artificial cell."""
+        return dict(self._neuron_names)
 
     @property
     def t(self) -> float:
@@ -95,12 +150,15 @@ class Network(Building):
 
     def _started(self) -> Simulation:
         if self._simulation is None or not self._simulation.has_started:
-            self.initialize()
+            self._start.apply(self._population)
+            self.initialize(None)
         assert self._simulation is not None
         return self._configured(self._simulation)
 
     def run(self, until: float, *, save: str | PathLike[str] | None = None, every: float = 100.0) -> None:
         """Advances in time. The first run, and the first after an addition, starts from t = 0 and -65 mV. Collective.
+
+        A network from `from_neuron` starts from NEURON's voltages instead.
 
         Args:
             until: The time to reach, in ms. It is rounded to a step.

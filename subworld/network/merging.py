@@ -1,0 +1,114 @@
+"""Makes one network of what the ranks have read from NEURON."""
+
+from __future__ import annotations
+
+import zlib
+from collections import defaultdict
+from typing import NamedTuple
+
+from ..importers.live.share import Connection, Copy, Member, Share
+from ..model.mechanism import ModelError
+from ..ranks.group import Group
+from .building import Building
+
+
+class Whole(NamedTuple):
+    """A network in which every cell has a gid."""
+
+    share: Share  # with the cells in the order of their gids
+    ranks: dict[int, int]  # by gid, if NEURON has placed the cells
+    gids: dict[int, int]  # for each gid of this rank's own share, the one that it has now
+
+
+def merge(mine: Share, group: Group, is_split: bool) -> Whole:
+    """Collective. Unless the network `is_split` among NEURON's ranks, each rank has read all of it."""
+    if is_split:
+        shares = group.allgather(mine, "Network.from_neuron")
+        if len({share.settings for share in shares}) > 1:
+            raise ModelError(f"NEURON's ranks differ in their settings: {', '.join(str(s.settings) for s in shares)}")
+    else:
+        shares = [mine]
+        if group.size > 1 and len(set(group.allgather(_digest(mine), "Network.from_neuron"))) > 1:
+            raise ModelError("the ranks have built different networks, each in a NEURON that knows of no other rank")
+    numbers = _numbers(shares)
+    whole, ranks = Share(mine.settings, [], [], []), {}
+    for rank, (share, new) in enumerate(zip(shares, numbers)):
+        for member in share.members:
+            outputs = {point: new[gid] for point, gid in member.outputs.items()}
+            whole.members.append(member._replace(gid=new[member.gid], outputs=outputs))
+            ranks[new[member.gid]] = rank
+        for link in share.connections:
+            whole.connections.append(link._replace(source=new.get(link.source, link.source), target=new[link.target]))
+        whole.copies.extend(copy._replace(source=new[copy.source], target=new[copy.target]) for copy in share.copies)
+    whole.members.sort(key=lambda member: member.gid)
+    return Whole(whole, ranks if is_split else {}, numbers[group.rank if is_split else 0])
+
+
+def _digest(share: Share) -> int:
+    """NEURON's names are left out, as they may hold addresses."""
+    digest = zlib.crc32(repr((share.settings, share.connections, share.copies)).encode())
+    for member in share.members:
+        digest = zlib.crc32(repr(member._replace(name="", cell=member.cell.values)).encode(), digest)
+    return digest
+
+
+def _numbers(shares: list[Share]) -> list[dict[int, int]]:
+    """For each share, the final gid of each of its own. Those that NEURON lacks follow its highest.
+
+    Events that are due together are ordered by their sources' gids, so these must not depend on the placement. They
+    follow the lowest gid that each source reaches, as all that reach one cell were made in order on that cell's rank.
+    """
+    owned = [[gid for member in share.members for gid in (member.gid, *member.outputs.values())] for share in shares]
+    numbers = [{gid: gid for gid in gids if gid >= 0} for gids in owned]
+    public = {gid for known in numbers for gid in known}
+    targets: dict[tuple[int, int], list[int]] = {
+        (rank, gid): [] for rank, gids in enumerate(owned) for gid in gids if gid < 0
+    }
+    for rank, share in enumerate(shares):
+        for link in share.connections:
+            if link.source < 0:
+                targets[rank, link.source].append(link.target)
+            elif link.source not in public:
+                raise ModelError(f"gid {link.source} is the source of a NetCon, but no rank's NEURON has a cell for it")
+    following = max(public, default=-1) + 1
+    while targets:
+        lowest = {}
+        for (rank, gid), reached in targets.items():
+            if numbered := [numbers[rank][target] for target in reached if target in numbers[rank]]:
+                lowest[rank, gid] = min(numbered)
+        for rank, gid in sorted(lowest, key=lowest.__getitem__) or list(targets):
+            numbers[rank][gid] = following
+            following += 1
+            del targets[rank, gid]
+    return numbers
+
+
+def build(net: Building, whole: Whole) -> None:
+    for member in whole.share.members:
+        _add(net, member, whole.ranks.get(member.gid))
+    further = defaultdict(list)
+    for member in whole.share.members:
+        for point, gid in member.outputs.items():
+            further[point].append((member.gid, gid))
+    for point, pairs in further.items():
+        net.add_outputs([cell for cell, _ in pairs], point, [gid for _, gid in pairs])
+
+    by_synapse: dict[str, list[Connection]] = defaultdict(list)
+    for link in whole.share.connections:
+        by_synapse[link.synapse].append(link)
+    for synapse, links in sorted(by_synapse.items()):
+        sources, targets, _, weights, delays = zip(*links)
+        net.connect(sources, targets, synapse or None, weight=weights, delay=delays)
+
+    by_paths: dict[tuple[str, str], list[Copy]] = defaultdict(list)
+    for copy in whole.share.copies:
+        by_paths[copy.source_path, copy.target_path].append(copy)
+    for (source_path, target_path), copies in by_paths.items():
+        net.transfer([copy.source for copy in copies], source_path, [copy.target for copy in copies], target_path)
+
+
+def _add(net: Building, member: Member, rank: int | None) -> None:
+    if member.times is None:
+        net.add_cells(member.cell, member.gid, rank)
+    else:
+        net.add_spike_source(member.gid, member.times, rank)
