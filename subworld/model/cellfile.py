@@ -225,7 +225,9 @@ def _kind(entry: object, what: str) -> type[Mechanism]:
         _record(record, what, "python")
         kind = MECHANISMS.get(record["python"])
         if not kind or kind.source or kind is _built_in(record["python"]):
-            raise ModelError(f"the mechanism {record['python']!r} is written in Python; define or import its class first")
+            raise ModelError(
+                f"the mechanism {record['python']!r} is written in Python; define or import its class first"
+            )
         return kind
     _record(record, what, "mod", "text")
     return ModSource(record["mod"], record["text"]).load()

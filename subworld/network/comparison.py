@@ -59,13 +59,16 @@ class Comparison(Building):
         """Collective. Raises ModelError on every rank if the two differ within `duration` ms."""
         sources = {self._whole.gids[gid]: source for gid, source in self._live.sources.items()}
         sources = {gid: source for gid, source in sources.items() if self._cell_of[gid] in self._readings}
+        checkpoint = running.Checkpoint(self._live.readings.values(), self._live.catalogue)
         try:
             first = self._compare(self._voltages(), sources, duration)
             if first:
                 # A second run, with all variables of that cell, may find the cause.
+                checkpoint.restore()
                 cause = self._compare(self._variables(first.gid), {}, first.time)
                 first = min(first, cause or first)
         finally:
+            checkpoint.restore()
             running.initialize(self._start.v)  # also drops the events that were under way to the recorder
         if first:
             name = next(member.name for member in self._whole.share.members if member.gid == first.gid)
@@ -86,9 +89,9 @@ class Comparison(Building):
         ]
 
     def _variables(self, gid: int) -> list[_Probe]:
-        if gid not in self._readings:
+        reading = self._readings.get(gid)
+        if not reading or not reading.sections:  # an artificial cell has no values between its events
             return []
-        reading = self._readings[gid]
         cohort, _ = self._population.find(self._number(gid))
         layout = cohort.layout
         # Currents and the like only follow from the rest.

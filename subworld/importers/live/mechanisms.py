@@ -70,7 +70,9 @@ class Catalogue:
             values.update(zip(ids, getattr(holder, self.attribute(name, stream)).get_ids()))
         for key in kind.parameters.keys() - values.keys():
             stem, index = _element(key)
-            owner, attribute = (self._h, f"{stem}_{name}") if key in kind.globals else (holder, self.attribute(name, stem))
+            owner, attribute = (
+                (self._h, f"{stem}_{name}") if key in kind.globals else (holder, self.attribute(name, stem))
+            )
             try:
                 value = getattr(owner, attribute)
             except AttributeError:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .hoc import Hoc, interpreter
+from .hoc import Hoc, instances, interpreter
+from .mechanisms import Catalogue
+from .reading import Reading
 from .spikes import Source
 
 ECHO_DELAY = 1.0  # ms until a spike is recorded; NEURON's threads need some delay between cells
@@ -46,6 +48,24 @@ def starting_voltages(v_init: float) -> dict[Hoc, list[float]]:
     initialize(v_init)
     del handler
     return voltages
+
+
+class Checkpoint:
+    """NEURON's variables and weights. What a run has played into or learnt would outlast the next initialisation."""
+
+    def __init__(self, readings: Iterable[Reading], catalogue: Catalogue) -> None:
+        self._readings, self._catalogue = list(readings), catalogue
+        self._values = np.fromiter((reference[0] for reference in self._references()), float)
+        self._weights = [(netcon, netcon.weight[0]) for netcon in instances("NetCon") if netcon.syn() is not None]
+
+    def _references(self) -> Iterator[Hoc]:
+        return (reference for cell in self._readings for _, reference in cell.other_variables(self._catalogue))
+
+    def restore(self) -> None:
+        for reference, value in zip(self._references(), self._values):
+            reference[0] = value
+        for netcon, weight in self._weights:
+            netcon.weight[0] = weight
 
 
 class Recorder:

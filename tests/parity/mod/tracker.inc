@@ -1,0 +1,1 @@
+PARAMETER { gain[2]  tau = 2 }
