@@ -223,11 +223,10 @@ def _kind(entry: object, what: str) -> type[Mechanism]:
         return kind
     if "python" in record:
         _record(record, what, "python")
-        kind = MECHANISMS.get(record["python"])
-        if not kind or kind.source or kind is _built_in(record["python"]):
-            raise ModelError(
-                f"the mechanism {record['python']!r} is written in Python; define or import its class first"
-            )
+        name = record["python"]
+        kind = MECHANISMS.get(name)
+        if not kind or kind.source or kind is _built_in(name):
+            raise ModelError(f"the mechanism {name!r} is written in Python; define or import its class first")
         return kind
     _record(record, what, "mod", "text")
     return ModSource(record["mod"], record["text"]).load()

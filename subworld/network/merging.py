@@ -48,7 +48,8 @@ def _digest(share: Share) -> int:
     """NEURON's names are left out, as they may hold addresses."""
     digest = zlib.crc32(repr((share.settings, share.connections, share.copies)).encode())
     for member in share.members:
-        digest = zlib.crc32(repr(member._replace(name="", cell=member.cell.values)).encode(), digest)
+        facts = member.gid, member.cell.values, member.outputs, member.voltages, member.times
+        digest = zlib.crc32(repr(facts).encode(), digest)
     return digest
 
 

@@ -64,18 +64,7 @@ def test_names_regions_and_detectors(neuron):
         show([len(h.List("NetCon")), len(list(h.allsec())), kept[-1].threshold])
     """
     sections, regions, points, left = neuron(source).shown
-    assert sections == [
-        "soma",
-        "dend[0]",
-        "dend[1]",
-        "apic",
-        "axon",
-        "myelin",
-        "section[0]",
-        "twin[0]",
-        "twin[1]",
-        "b[1]",
-    ]
+    assert " ".join(sections) == "soma dend[0] dend[1] apic axon myelin section[0] twin[0] twin[1] b[1]"
     assert regions == {"soma": ["soma"], "basal": ["dend[0]", "dend[1]"], "apical": ["apic"], "axon": ["axon"]}
     assert points == [
         ["SpikeDetector[0]", "axon", 1, -20],

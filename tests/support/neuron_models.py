@@ -82,7 +82,7 @@ def run_neuron(until, references=(), v_init=-65):
 
 
 def against_neuron(cell, sections, until=40):
-    """The largest difference in mV between our `cell` and NEURON's `sections`, given by name, and the highest voltage."""
+    """The largest difference in mV between our `cell` and NEURON's `sections` by name, and NEURON's peak."""
     segments = {f"{name}({segment.x}).v": segment for name, section in sections.items() for segment in section}
     _, theirs = run_neuron(until, [segment._ref_v for segment in segments.values()])
     net = Network(dt=h.dt, celsius=h.celsius, rate_tables=bool(h.usetable_hh))

@@ -70,11 +70,11 @@ class Catalogue:
             values.update(zip(ids, getattr(holder, self.attribute(name, stream)).get_ids()))
         for key in kind.parameters.keys() - values.keys():
             stem, index = _element(key)
-            owner, attribute = (
-                (self._h, f"{stem}_{name}") if key in kind.globals else (holder, self.attribute(name, stem))
-            )
             try:
-                value = getattr(owner, attribute)
+                if key in kind.globals:
+                    value = getattr(self._h, f"{stem}_{name}")
+                else:
+                    value = getattr(holder, self.attribute(name, stem))
             except AttributeError:
                 raise ModelError(f"NEURON does not show the parameter {key} of {name}") from None
             values[key] = value if index is None else value[index]

@@ -48,7 +48,8 @@ class LiveNetwork:
         gid = gids[0] if gids else next(self._stand_ins)
         self.readings[gid] = reading
         further = {output.point: own for output, own in zip(reading.outputs[1:], gids[1:])}
-        ends, middles = {}, {}
+        ends: dict[str, float] = {}
+        middles: dict[str, float] = {}
         for name, section in reading.sections.items():
             if set(values := voltages.get(section, [v_init])) != {v_init}:
                 ends |= {f"{name}(0).v": values[0], f"{name}(1).v": values[-1]}

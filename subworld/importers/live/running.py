@@ -76,7 +76,7 @@ class Recorder:
         self._h = h = interpreter()
         self._vectors = [h.Vector().record(reference) for reference in references]
         self._times, self._gids = h.Vector(), h.Vector()
-        self._kept = []
+        self._kept: list[tuple[int, Hoc, Hoc, Hoc]] = []  # each gid, its echo, and the NetCons in and out
         # A source records into one Vector only, which may be the user's. So a cell of ours repeats its spikes.
         for gid, source in sources.items():
             echo = h.IntFire1()

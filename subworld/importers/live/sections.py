@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...model.cell import Section
-from ...model.ions import IonStyle
+from ...model.ions import Ion, IonStyle
 from ...model.mechanism import Channel, ModelError
 from .hoc import Hoc, interpreter
 from .mechanisms import Catalogue
@@ -65,13 +65,16 @@ class SectionReader:
         return kind(**{key: _collapsed([row[key] for row in rows]) for key in kind.parameters})
 
     def _ions(self, section: Hoc) -> dict[str, float | Sequence[float]]:
+        """Those of their values that are not the defaults."""
         values = {}
-        for ion in ions_in(section):
-            for name in (f"e{ion}", f"{ion}i", f"{ion}o"):
+        defaults: dict[str, float] = {}
+        for ion in (Ion(name, self._h.ion_charge(f"{name}_ion")) for name in ions_in(section)):
+            defaults |= ion.defaults
+            for name in (ion.reversal, ion.inside, ion.outside):
                 values[name] = _collapsed([getattr(segment, name) for segment in section])
-            for name in (f"{ion}i0", f"{ion}o0"):
-                values[name] = getattr(self._h, f"{name}_{ion}_ion")
-        return values
+            for name in (f"{ion.inside}0", f"{ion.outside}0"):
+                values[name] = getattr(self._h, f"{name}_{ion.name}_ion")
+        return {name: value for name, value in values.items() if value != defaults[name]}
 
     def _styles(self, section: Hoc) -> dict[str, IonStyle]:
         codes = {ion: int(self._h.ion_style(f"{ion}_ion", sec=section)) for ion in ions_in(section)}
@@ -106,8 +109,9 @@ def _check_geometry(ours: Section, segments: list[Hoc]) -> None:
     # ri reaches from a segment's middle to the next node towards the parent.
     outwards = slice(None, None, -1 if ours.end else 1)
     near, far = ((half * sizes.get(f"resistance_factor{side}", 1))[outwards] for side in (ours.end, 1 - ours.end))
-    expected = {"area": math.pi * diam * length * sizes.get("area_factor", 1), "ri": (near + [0, *far[:-1]])[outwards]}
-    for name, values in expected.items():
+    ri = (near + np.append(0, far[:-1]))[outwards]
+    area = math.pi * diam * length * sizes.get("area_factor", 1)
+    for name, values in ("area", area), ("ri", ri):
         for segment, value in zip(segments, values):
             if not math.isclose(theirs := getattr(segment, name)(), value, rel_tol=_GEOMETRY_TOLERANCE):
                 raise ModelError(f"at {segment.x:g} NEURON's {name} is {theirs:g}, but the shape gives {value:g}")
