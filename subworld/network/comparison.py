@@ -47,7 +47,7 @@ class Comparison(Building):
 
     def __init__(self, live: LiveNetwork, whole: Whole, start: Start, tolerance: float) -> None:
         super().__init__(whole.share.settings.rate_tables, name_by_gid)
-        build(self, whole)
+        build(self, self._blueprint, whole)
         self._live, self._whole, self._start, self._tolerance = live, whole, start, tolerance
         own = set(self._population.roster.gids.tolist())
         self._readings = {whole.gids[gid]: cell for gid, cell in live.readings.items() if whole.gids[gid] in own}
@@ -74,8 +74,8 @@ class Comparison(Building):
             name = next(member.name for member in self._whole.share.members if member.gid == first.gid)
             raise ModelError(
                 f"NEURON and bbsfarm first differ at t = {first.time:.6g} ms in gid {first.gid} ({name}): {first.text}."
-                " Played Vectors, FInitializeHandlers, a model's own init and source_var cannot be read out. Pass"
-                " check=0 and add such things to the network yourself, or run this model in NEURON"
+                " Played Vectors, FInitializeHandlers, a model's own init, source_var and the state of scop_random"
+                " cannot be read out. Pass check=0 and add what is missing yourself, or run this model in NEURON"
             )
 
     def _voltages(self) -> list[_Probe]:
@@ -147,8 +147,8 @@ class Comparison(Building):
         if not differs.any():
             return self._earliest([])
         step = int(differs.any(axis=1).argmax())
-        # Of the voltages, the one that differs most lies nearest to the cause.
-        column = min(np.flatnonzero(differs[step]), key=lambda k: (is_voltage[k], -gaps[step, k] * is_voltage[k]))
+        # What differs most lies nearest to the cause.
+        column = min(np.flatnonzero(differs[step]), key=lambda k: (is_voltage[k], -gaps[step, k] / allowed[step, k]))
         gid, path, _ = probes[column]
         text = f"{path} is {theirs[step, column]:.9g} in NEURON and {ours[step, column]:.9g} here"
         return self._earliest([Difference(float(times[step]), bool(is_voltage[column]), gid, text)])

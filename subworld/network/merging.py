@@ -6,7 +6,10 @@ import zlib
 from collections import defaultdict
 from typing import NamedTuple
 
-from ..importers.live.share import Connection, Copy, Member, Share
+import numpy as np
+
+from ..engine.blueprint import Blueprint, Tap
+from ..importers.live.share import Connection, Member, Share
 from ..model.mechanism import ModelError
 from ..ranks.group import Group
 from .building import Building
@@ -16,7 +19,7 @@ class Whole(NamedTuple):
     """A network in which every cell has a gid."""
 
     share: Share  # with the cells in the order of their gids
-    ranks: dict[int, int]  # by gid, if NEURON has placed the cells
+    ranks: dict[int, int]  # by gid
     gids: dict[int, int]  # for each gid of this rank's own share, the one that it has now
 
 
@@ -41,7 +44,19 @@ def merge(mine: Share, group: Group, is_split: bool) -> Whole:
             whole.connections.append(link._replace(source=new.get(link.source, link.source), target=new[link.target]))
         whole.copies.extend(copy._replace(source=new[copy.source], target=new[copy.target]) for copy in share.copies)
     whole.members.sort(key=lambda member: member.gid)
-    return Whole(whole, ranks if is_split else {}, numbers[group.rank if is_split else 0])
+    return Whole(whole, ranks if is_split else _dealt(whole, group.size), numbers[group.rank if is_split else 0])
+
+
+def _dealt(share: Share, size: int) -> dict[int, int]:
+    """Round-robin, but cells that are joined by pointers stay together."""
+    groups = {member.gid: [member.gid] for member in share.members}
+    for copy in share.copies:
+        smaller, larger = sorted((groups[copy.source], groups[copy.target]), key=len)
+        if smaller is not larger:
+            larger += smaller
+            groups |= dict.fromkeys(smaller, larger)
+    distinct = {group[0]: group for group in groups.values()}
+    return {gid: number % size for number, group in enumerate(distinct.values()) for gid in group}
 
 
 def _digest(share: Share) -> int:
@@ -84,9 +99,10 @@ def _numbers(shares: list[Share]) -> list[dict[int, int]]:
     return numbers
 
 
-def build(net: Building, whole: Whole) -> None:
+def build(net: Building, blueprint: Blueprint, whole: Whole) -> None:
+    """Fills an empty network, whose `blueprint` takes the pointers between cells."""
     for member in whole.share.members:
-        _add(net, member, whole.ranks.get(member.gid))
+        _add(net, member, whole.ranks[member.gid])
     further = defaultdict(list)
     for member in whole.share.members:
         for point, gid in member.outputs.items():
@@ -98,17 +114,18 @@ def build(net: Building, whole: Whole) -> None:
     for link in whole.share.connections:
         by_synapse[link.synapse].append(link)
     for synapse, links in sorted(by_synapse.items()):
-        sources, targets, _, weights, delays = zip(*links)
-        net.connect(sources, targets, synapse or None, weight=weights, delay=delays)
+        senders, receivers, _, weights, delays = zip(*links)
+        net.connect(senders, receivers, synapse or None, weight=weights, delay=delays)
 
-    by_paths: dict[tuple[str, str], list[Copy]] = defaultdict(list)
-    for copy in whole.share.copies:
-        by_paths[copy.source_path, copy.target_path].append(copy)
-    for (source_path, target_path), copies in by_paths.items():
-        net.transfer([copy.source for copy in copies], source_path, [copy.target for copy in copies], target_path)
+    copies = whole.share.copies
+    sources = blueprint.population.numbers(np.array([copy.source for copy in copies], np.int64)).tolist()
+    targets = blueprint.population.numbers(np.array([copy.target for copy in copies], np.int64)).tolist()
+    for copy, source, target in zip(copies, sources, targets):
+        if target >= 0:
+            blueprint.links.append((Tap(source, copy.source_path), Tap(target, copy.target_path)))
 
 
-def _add(net: Building, member: Member, rank: int | None) -> None:
+def _add(net: Building, member: Member, rank: int) -> None:
     if member.times is None:
         net.add_cells(member.cell, member.gid, rank)
     else:

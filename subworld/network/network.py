@@ -96,7 +96,7 @@ class Network(Building):
         whole, start = read_out(check, tolerance, v_init, spike_times or {})
         dt, celsius, rate_tables, seed, _ = whole.share.settings
         net = cls(dt=dt, celsius=celsius, rate_tables=rate_tables, seed=seed, threads=threads)
-        build(net, whole)
+        build(net, net._blueprint, whole)
         net._start = start
         net._neuron_names = {member.gid: member.name for member in whole.share.members}
         return net

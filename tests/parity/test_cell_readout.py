@@ -162,14 +162,18 @@ def test_mod_mechanisms_come_with_their_globals_arrays_pointers_and_ion_styles(n
 def test_a_saved_cell_runs_where_there_is_no_neuron(neuron, job, neuron_mechanisms, tmp_path):
     source = """
     from neuron_models import run_neuron
-    from_neuron(soma).save("cell.json")
+    from subworld.model.cellfile import Savable
+    Savable.save(from_neuron(soma), "cell.json")
     np.save("theirs.npy", run_neuron(30, [soma(0.5)._ref_v])[1][0])
     """
     neuron(MOD_CELL + source, env=neuron_mechanisms)
     assert neuron_mechanisms["NRN_NMODL_PATH"] not in (tmp_path / "cell.json").read_text()
     source = """
         sys.modules["neuron"] = None
-        from subworld import Cell, Network
+        import subworld
+        from subworld import Network
+        from subworld.model.cellfile import Savable
+        class Cell(subworld.Cell, Savable): pass
         net = Network(rate_tables=True)
         net.add_cells(Cell.load("cell.json"), [0])
         net.record(0, "soma(0.5).v")

@@ -147,7 +147,7 @@ def test_the_check_names_a_played_variable_on_every_rank(neuron, ranks, split):
 def test_the_check_sees_spikes_and_a_models_own_init(neuron):
     source = """
         stim = h.NetStim()
-        stim.start, stim.interval = 1, 2
+        stim.start, stim.interval = 0, 3
         show(refusal())
         handler = h.FInitializeHandler(lambda: h.CVode().event(4, lambda: setattr(stim, "number", 0)))
         show([refusal(), stim.number])
@@ -165,7 +165,7 @@ def test_the_check_sees_spikes_and_a_models_own_init(neuron):
     """
     fine, (stopped, number), started, state = neuron(source)
     assert fine is None
-    assert "t = 7 ms in gid 0 (NetStim[0]): gid 0 fires then here, but not in NEURON" in stopped
+    assert "t = 9 ms in gid 0 (NetStim[0]): gid 0 fires then here, but not in NEURON" in stopped
     assert number == 10  # the check leaves NEURON's model as it was
     assert started == [-67, -60]
     assert "t = 0 ms in gid 0 (soma): soma(0.5).hh.h is 0.1 in NEURON" in state
@@ -213,7 +213,8 @@ def test_a_fault_on_one_rank_is_raised_on_all(neuron):
         assert "soma: extracellular" in refused
 
 
-def test_mod_synapses_point_neurons_and_pointers_between_cells(neuron, neuron_mechanisms):
+@pytest.mark.parametrize("ranks", [0, 2])
+def test_mod_synapses_point_neurons_and_pointers_between_cells(neuron, neuron_mechanisms, ranks):
     source = """
         cells = [Pyramid(k) for k in range(2)]
         tracker, tiring = h.Tracker(cells[1].soma(0.5)), h.Tiring(cells[1].soma(0.5))
@@ -226,11 +227,26 @@ def test_mod_synapses_point_neurons_and_pointers_between_cells(neuron, neuron_me
         netcon = h.NetCon(point, tiring, 0, 1, 0.01)
         net = Network.from_neuron(check=60, tolerance=1e-6)
         net.run(60)
-        show(len(net.spikes().times))
         netcon.weight[2] = 0.5
-        show([refusal(), netcon.weight[2]])
+        show([len(net.spikes().times), refusal(), netcon.weight[2]])
     """
-    count, (error, weight) = neuron(source, env=neuron_mechanisms)
+    count, error, weight = neuron(source, ranks, env=neuron_mechanisms)[0]
     assert count > 2
     assert "weight[2] of NetCon[0] cannot be carried over" in error
     assert weight == 0.5
+
+
+def test_a_vecstim_needs_its_times(neuron, neuron_mechanisms):
+    source = """
+        cell, stim, times = Pyramid(0), h.VecStim(), h.Vector([3, 11.5, 30])
+        stim.play(times)
+        netcon = h.NetCon(stim, cell.fast, 0, 0.5, 0.02)
+        show([refusal(), refusal(spike_times={stim: [3, 30]})])
+        net = Network.from_neuron(check=40, tolerance=1e-6, spike_times={stim: times})
+        net.run(40)
+        show([net.neuron_names[0], net.spikes().of(0).tolist()])
+    """
+    (missing, wrong), spikes = neuron(source, env=neuron_mechanisms)
+    assert "the events of VecStim[0]; give them in spike_times" in missing
+    assert "t = 11.5 ms in gid 0 (VecStim[0]): gid 0 fires then in NEURON, but not here" in wrong
+    assert spikes == ["VecStim[0]", [3, 11.5, 30]]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ...model import builtin
 from ...model.mechanism import Mechanism, ModelError, ModSource
+from ..nmodl.classes import translate
 from .hoc import Hoc, interpreter
 
 _BUILT_IN: dict[str, type[Mechanism]] = {
@@ -59,7 +60,10 @@ class Catalogue:
                 raise ModelError(f"{name} has no mod file, so it cannot be carried over; run this model in NEURON")
             # NEURON has expanded the INCLUDEs, so the files need not exist. Its note of where they lay is left out.
             text = re.sub(r"(?m)^:::realpath .*\n", "", types.code())
-            self._kinds[name] = ModSource(PurePath(types.file()).name, text).load()
+            source = ModSource(PurePath(types.file()).name, text)
+            if held := translate(source).file.held_streams:
+                raise ModelError(f"NEURON does not show the h.Random that {name} draws from through {held[0]}")
+            self._kinds[name] = source.load()
         return self._kinds[name]
 
     def values(self, name: str, holder: Hoc) -> dict[str, float]:
@@ -98,12 +102,13 @@ class Catalogue:
     def _range_variables(self, name: str) -> Iterator[str]:
         standard, text = self._h.MechanismStandard(name, 0), self._h.ref("")
         kind = self.kind(name)
+        pointers = translate(kind.source).file.of("POINTER", "BBCOREPOINTER") if kind.source else []  # also to C's data
         ours = {theirs: key for (owner, key), theirs in _SPELLING.items() if owner == name}
         for number in range(int(standard.count())):
             size = int(standard.name(text, number))
             stem = text[0] if self.listings[name].is_point else text[0].removesuffix(f"_{name}")
             keys = [f"{stem}[{index}]" for index in range(size)] if standard.is_array(number) else [stem]
-            if stem not in kind.pointers and stem not in _streams(kind):
+            if stem not in pointers and stem not in _streams(kind):
                 yield from (ours.get(key, key) for key in keys)
 
 
