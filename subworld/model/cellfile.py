@@ -10,9 +10,12 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar
 
+import numpy as np
+
 from . import builtin
 from .ions import IonStyle
 from .mechanism import MECHANISMS, Mechanism, ModelError, ModSource, Point, PointProcess
+from .outline import Outline, Points, checked_points
 from .section import Section
 
 FORMAT = "bbsfarm cell"
@@ -20,6 +23,39 @@ VERSION = 1
 
 Kind = TypeVar("Kind")
 Json = dict[str, object]
+
+
+class _MeasuredOutline(Outline):
+    def __init__(self, points: MeasuredPoints) -> None:
+        super().__init__()
+        self.points, self._arcs = np.array(points, np.float32), points.arcs
+
+    def arcs(self) -> list[float]:
+        return list(self._arcs)
+
+
+class MeasuredPoints(Points):
+    """3-D points with their distances along the section, where those do not quite follow from the points.
+
+    `define_shape` and a new L round the points to 32 bits, while NEURON goes on with the distances from before.
+    """
+
+    arcs: tuple[float, ...]
+
+    def outline(self) -> Outline:
+        return _MeasuredOutline(self)
+
+
+def measured(rows: object, arcs: Sequence[float]) -> Points | tuple[()]:
+    """The points of a section, with a distance in µm from the first for each of them."""
+    plain = checked_points(rows)
+    if len(arcs) != len(plain) or any(arcs[:1]) or not all(0 <= step < math.inf for step in np.diff(arcs)):
+        raise ModelError("the arcs must rise from 0, with one for each 3-D point")
+    if not isinstance(plain, Points) or np.allclose(arcs, plain.outline().arcs(), rtol=1e-14, atol=0):
+        return plain
+    points = MeasuredPoints(plain)
+    points.arcs = tuple(arcs)
+    return points
 
 
 class Savable:
@@ -89,7 +125,9 @@ class _Writer:
         return self._labels[kind]
 
     def section(self, section: Section) -> Json:
-        shape = {"points": section.points} if section.points else {"L": section.L, "diam": section.diam}
+        shape: Json = {"points": section.points} if section.points else {"L": section.L, "diam": section.diam}
+        if isinstance(section.points, MeasuredPoints):
+            shape["arcs"] = section.points.arcs
         return {
             "parent": section.parent and [section.parent[0], float(section.parent[1])],
             "end": int(section.end),
@@ -242,7 +280,8 @@ def _mechanism(label: object, values: object, kinds: Mapping[str, type[Mechanism
 
 
 def _section(entry: object, kinds: Mapping[str, type[Mechanism]], what: str) -> Section:
-    shape = ("points",) if "points" in _as(dict, entry, what) else ("L", "diam")
+    given = _as(dict, entry, what)
+    shape = given.keys() & {"points", "arcs"} if "points" in given else {"L", "diam"}
     record = _record(entry, what, "parent", "end", "nseg", "Ra", "cm", "mechanisms", "ions", "ion_styles", *shape)
     arguments: dict = {key: _as(int, record[key], f"{key} of {what}") for key in ("end", "nseg")}
     arguments |= {key: _number(record[key], f"{key} of {what}") for key in ("L", "Ra") if key in record}
@@ -266,6 +305,9 @@ def _section(entry: object, kinds: Mapping[str, type[Mechanism]], what: str) -> 
     arguments["mechanisms"] = [_mechanism(label, values, kinds, what) for label, values in channels.items()]
     ions = _values(record["ions"], f"the ions of {what}")
     try:
+        if "arcs" in record:
+            arcs = [_number(arc, "an arc") for arc in _as(list, record["arcs"], "the arcs")]
+            arguments["points"] = measured(arguments["points"], arcs)
         return Section(ions=ions, ion_styles=styles, **arguments)
     except ModelError as error:
         raise ModelError(f"{what}: {error}") from None

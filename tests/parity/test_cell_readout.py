@@ -23,6 +23,9 @@ def test_random_trees_give_neurons_voltages(neuron):
         for seed in range(8):
             h.usetable_hh, h.celsius = seed % 2, 6.3 + seed
             theirs = Pyramid(seed)
+            if seed > 3:  # these round the points, but not the distances between them
+                theirs.sections[2].L *= 1.1
+                h.define_shape()
             show(against_neuron(from_neuron(theirs.sections[seed % 7]), by_name(theirs.sections)))
             del theirs
     """

@@ -9,13 +9,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...model.cell import Section
+from ...model.cellfile import measured
 from ...model.ions import Ion, IonStyle
 from ...model.mechanism import Channel, ModelError
 from .hoc import Hoc, interpreter
 from .mechanisms import Catalogue
 
-# NEURON keeps the lengths from before `define_shape` or a new L rounded the moved points to 32 bits.
-_GEOMETRY_TOLERANCE = 1e-3
+_GEOMETRY_TOLERANCE = 1e-6  # of a segment's area and resistance
 
 
 def ions_in(section: Hoc) -> list[str]:
@@ -39,19 +39,20 @@ class SectionReader:
         segments[0].area()  # brings diam up to date with the 3-D points
         # NEURON computes them in the order in which it loaded them.
         channels = sorted(channels_in(section), key=lambda name: self._catalogue.listings[name].index_)
-        count = section.n3d() if section.n3d() > 1 else 0
+        indices = range(section.n3d() if section.n3d() > 1 else 0)
+        rows = [(section.x3d(k), section.y3d(k), section.z3d(k), section.diam3d(k)) for k in indices]
         styles = self._styles(section)
         usual = {} if has_mod_points else self._usual(tuple(channels))
         ours = Section(
-            L=section.L,
-            diam=_collapsed([segment.diam for segment in segments]),
+            L=Section.L if rows else section.L,
+            diam=Section.diam if rows else _collapsed([segment.diam for segment in segments]),
             nseg=section.nseg,
             Ra=section.Ra,
             cm=_collapsed([segment.cm for segment in segments]),
             mechanisms=[self._channel(name, segments) for name in channels],
             parent=None if parent is None else (names[parent.sec], parent.x),
             end=int(section.orientation()),
-            points=[(section.x3d(k), section.y3d(k), section.z3d(k), section.diam3d(k)) for k in range(count)],
+            points=measured(rows, [section.arc3d(k) for k in indices]),
             ions=self._ions(section),
             ion_styles={ion: style for ion, style in styles.items() if style != usual.get(ion)},
         )

@@ -4,6 +4,7 @@ import gc
 import json
 import math
 import os
+import pickle
 import random
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from launching import TESTS
 
 import subworld
 from subworld import Channel, ExpSyn, IClamp, ModelError, Network, Section, SpikeDetector, hh, pas
-from subworld.model.cellfile import Savable
+from subworld.model.cellfile import Savable, measured
 from subworld.model.ions import IonStyle
 from subworld.model.mechanism import ModSource
 
@@ -79,6 +80,18 @@ def test_a_cell_comes_back_exactly_from_strict_json(path):
     example().save(path)
     json.loads(path.read_text(), parse_constant=pytest.fail)
     assert contents(Cell.load(str(path))) == contents(example())
+
+
+def test_measured_distances_between_points_are_kept(path):
+    rows = [(0, 0, 0, 2), (10, 0, 0, 1), (30, 0, 0, 1)]
+    cell = Cell({"a": Section(points=measured(rows, [0, 10.000001, 30.000002]))})
+    cell.save(path)
+    for copy in Cell.load(path), pickle.loads(pickle.dumps(cell)), cell.with_nseg(3):
+        assert copy.sections["a"].L == 30.000002
+    assert pytest.approx(60) == cell.with_values({"a.L": 60}).sections["a"].L
+    path.write_text(path.read_text().replace("10.000001", "40"))
+    with pytest.raises(ModelError, match="section a: the arcs must rise"):
+        Cell.load(path)
 
 
 def test_pointers_are_kept(path):
