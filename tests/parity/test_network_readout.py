@@ -244,9 +244,9 @@ def test_a_vecstim_needs_its_times(neuron, neuron_mechanisms):
         show([refusal(), refusal(spike_times={stim: [3, 30]})])
         net = Network.from_neuron(check=40, tolerance=1e-6, spike_times={stim: times})
         net.run(40)
-        show([net.neuron_names[0], net.spikes().of(0).tolist()])
+        show([net.neuron_names[1], net.spikes().of(1).tolist()])
     """
     (missing, wrong), spikes = neuron(source, env=neuron_mechanisms)
     assert "the events of VecStim[0]; give them in spike_times" in missing
-    assert "t = 11.5 ms in gid 0 (VecStim[0]): gid 0 fires then in NEURON, but not here" in wrong
+    assert "t = 11.5 ms in gid 1 (VecStim[0]): gid 1 fires then in NEURON, but not here" in wrong
     assert spikes == ["VecStim[0]", [3, 11.5, 30]]
