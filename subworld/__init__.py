@@ -31,6 +31,7 @@ from .recording import Recording, Spikes, Trace
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .importers.live import from_neuron
     from .importers.morphology import read_morphology
     from .network.ensemble import Ensemble
     from .network.network import Network
@@ -64,6 +65,7 @@ __all__ = [
     "Trace",
     "__version__",
     "balance",
+    "from_neuron",
     "hh",
     "load_mod",
     "pas",
@@ -73,7 +75,12 @@ __all__ = [
 keep_old_names({"subworld.group": "subworld.ranks.group", "subworld.results": "subworld.recording.results"})
 
 # These are imported on first use, so that `import bbs` stays light.
-_LATE = {"Ensemble": ".network.ensemble", "Network": ".network.network", "read_morphology": ".importers.morphology"}
+_LATE = {
+    "from_neuron": ".importers.live",
+    "Ensemble": ".network.ensemble",
+    "Network": ".network.network",
+    "read_morphology": ".importers.morphology",
+}
 
 
 def __dir__() -> list[str]:

@@ -209,7 +209,7 @@ class CableLayout(Layout):
             raise ModelError(f"{path!r} is not a path such as 'soma.hh.gnabar', 'soma(0.5).v' or 'syn.tau'")
         part, x, channel, name = match.group("part", "x", "channel", "name")
         if part not in self._sections:
-            if x or channel or not any(owner == part for owner, _ in self._rows):
+            if x or channel or part not in self._names:
                 raise ModelError(f"{path!r}: the cell has no section or point process {part!r}")
             return [self._find(part, name, path)]
         section = self._sections[part]

@@ -87,6 +87,7 @@ class Layout:
 
     def __init__(self) -> None:
         self._rows: dict[tuple[Hashable, Label], int] = {}
+        self._names: dict[Hashable, list[str]] = {}  # of each owner's variables
         self._defaults: list[float] = []
         self._calls: dict[Phase, list[_Call]] = {phase: [] for phase in Phase}
         self._paths: dict[str, NDArray[np.int64]] = {}
@@ -109,6 +110,8 @@ class Layout:
         if (owner, label) not in self._rows:
             self._rows[owner, label] = len(self._defaults)
             self._defaults.append(default)
+            if isinstance(label, str) and not isinstance(label, Hidden):
+                self._names.setdefault(owner, []).append(label)
         return self._rows[owner, label]
 
     def _call(self, phase: Phase, routine: Routine | None, row_of: RowOf) -> None:
@@ -213,8 +216,7 @@ class Layout:
 
     def _find(self, owner: Hashable, name: str, path: str) -> int:
         if (owner, name) not in self._rows:
-            labels = [label for key, label in self._rows if key == owner]
-            known = [label for label in labels if isinstance(label, str) and not isinstance(label, Hidden)]
+            known = self._names.get(owner, ())
             raise ModelError(f"{path!r}: there is no variable {name!r} here; there are {', '.join(known)}")
         return self._rows[owner, name]
 

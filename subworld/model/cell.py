@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from . import editing
 from .assigning import assigned
 from .axon import with_stub
+from .cellfile import Savable
 from .drawing import draw_cell
 from .mechanism import Channel, Mechanism, ModelError, Point, PointProcess
 from .places import Place, Ruler, middles, soma_of
@@ -30,7 +31,7 @@ __all__ = ["GEOMETRY", "Cell", "PointShape", "Section", "SectionShape", "Shape",
 
 
 @dataclass(frozen=True)
-class Cell:
+class Cell(Savable):
     """A type of cell: a tree of sections, with point processes. It is a value, which a network copies for each gid.
 
     The methods whose names start with `with_` leave it as it is, and return a new cell::

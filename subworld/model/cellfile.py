@@ -10,12 +10,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar
 
-import numpy as np
-
 from . import builtin
 from .ions import IonStyle
 from .mechanism import MECHANISMS, Mechanism, ModelError, ModSource, Point, PointProcess
-from .outline import Outline, Points, checked_points
+from .outline import MeasuredPoints, measured
 from .section import Section
 
 FORMAT = "bbsfarm cell"
@@ -23,39 +21,6 @@ VERSION = 1
 
 Kind = TypeVar("Kind")
 Json = dict[str, object]
-
-
-class _MeasuredOutline(Outline):
-    def __init__(self, points: MeasuredPoints) -> None:
-        super().__init__()
-        self.points, self._arcs = np.array(points, np.float32), points.arcs
-
-    def arcs(self) -> list[float]:
-        return list(self._arcs)
-
-
-class MeasuredPoints(Points):
-    """3-D points with their distances along the section, where those do not quite follow from the points.
-
-    `define_shape` and a new L round the points to 32 bits, while NEURON goes on with the distances from before.
-    """
-
-    arcs: tuple[float, ...]
-
-    def outline(self) -> Outline:
-        return _MeasuredOutline(self)
-
-
-def measured(rows: object, arcs: Sequence[float]) -> Points | tuple[()]:
-    """The points of a section, with a distance in µm from the first for each of them."""
-    plain = checked_points(rows)
-    if len(arcs) != len(plain) or any(arcs[:1]) or not all(0 <= step < math.inf for step in np.diff(arcs)):
-        raise ModelError("the arcs must rise from 0, with one for each 3-D point")
-    if not isinstance(plain, Points) or np.allclose(arcs, plain.outline().arcs(), rtol=1e-14, atol=0):
-        return plain
-    points = MeasuredPoints(plain)
-    points.arcs = tuple(arcs)
-    return points
 
 
 class Savable:

@@ -9,7 +9,7 @@ START = """
 from neuron import h
 from neuron_models import Pyramid, against_neuron, by_name
 from subworld import Cell, Network
-from subworld.importers.live import from_neuron
+from subworld import from_neuron
 """
 
 
@@ -165,8 +165,7 @@ def test_mod_mechanisms_come_with_their_globals_arrays_pointers_and_ion_styles(n
 def test_a_saved_cell_runs_where_there_is_no_neuron(neuron, job, neuron_mechanisms, tmp_path):
     source = """
     from neuron_models import run_neuron
-    from subworld.model.cellfile import Savable
-    Savable.save(from_neuron(soma), "cell.json")
+    from_neuron(soma).save("cell.json")
     np.save("theirs.npy", run_neuron(30, [soma(0.5)._ref_v])[1][0])
     """
     neuron(MOD_CELL + source, env=neuron_mechanisms)
@@ -175,8 +174,7 @@ def test_a_saved_cell_runs_where_there_is_no_neuron(neuron, job, neuron_mechanis
         sys.modules["neuron"] = None
         import subworld
         from subworld import Network
-        from subworld.model.cellfile import Savable
-        class Cell(subworld.Cell, Savable): pass
+        from subworld import Cell
         net = Network(rate_tables=True)
         net.add_cells(Cell.load("cell.json"), [0])
         net.record(0, "soma(0.5).v")

@@ -16,7 +16,7 @@ CHECKS = {
     "board": "assert pc.working() == 0",
     "network": "assert len(recording.spikes.times) > 300 and len(spikes_of_each_member) == 64",
     "mechanisms": "from bbs import h; assert h.Section().insert('km').gbar_km == 0.001",
-    "models": "assert h.ninf_kslow(-30) == 0.5 and len(pyramid.all) == 6 and max(peaks) > 0",
+    "models": "assert axon.gbar_kslow == 0.002 and len(pyramid.all) == 6 and max(peaks) > 0 and cell.points",
     "porting": "assert nrn.nhost() == pc.nhost() == 2; pc.done()",
     "recordings": "assert trace.values.tolist() == [-65, -64] and spikes.of(3).tolist() == [250]",
     "search": "assert result.best.params['n'] == 3 and climbed.best.value < climbed.trials[0].value",

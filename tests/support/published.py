@@ -57,15 +57,18 @@ def mod_folders():
     ]
 
 
-def compiled_for_neuron(texts):
-    """A folder for `neuron.load_mechanisms`, with these mod files by name; or None if NEURON cannot compile them."""
-    folder = CACHE / hashlib.sha256(repr(sorted(texts.items())).encode()).hexdigest()[:16]
+def compiled_for_neuron(texts, flags="-O0"):
+    """A folder for `neuron.load_mechanisms`, with these mod files by name; or None if NEURON cannot compile them.
+
+    By default they compile fast and run slowly. NEURON's own `flags` are "-O2".
+    """
+    folder = CACHE / hashlib.sha256(repr((flags, sorted(texts.items()))).encode()).hexdigest()[:16]
     with _filling(folder) as work:
         if work:
             for name, text in texts.items():
                 (work / name).write_text(text, encoding="utf-8")
             # NEURON's translator can take all memory on a file that it misreads.
-            command = ["sh", "-c", 'ulimit -v 4000000; exec "$0" -incflags -O0', BIN / "nrnivmodl"]
+            command = ["sh", "-c", 'ulimit -v 4000000; exec "$0" -incflags "$1"', BIN / "nrnivmodl", flags]
             env = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}", "MAKEFLAGS": "--keep-going"}
             result = subprocess.run(command, cwd=work, env=env, capture_output=True, timeout=1200)
             (work / "log.txt").write_bytes(result.stdout + result.stderr)

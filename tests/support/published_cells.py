@@ -126,7 +126,7 @@ def neurons_cell(recipe):
     from neuron import h, load_mechanisms
 
     texts = {path.name: read_source(path).text for path in recipe.mod_folder.glob("*.mod")}
-    load_mechanisms(str(compiled_for_neuron(texts)))
+    load_mechanisms(str(compiled_for_neuron(texts, "-O2")))
     h.load_file("stdrun.hoc")
     h.load_file("import3d.hoc")
     reader = h.Import3d_SWC_read() if recipe.morphology.suffix == ".swc" else h.Import3d_Neurolucida3()

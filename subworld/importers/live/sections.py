@@ -9,9 +9,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...model.cell import Section
-from ...model.cellfile import measured
 from ...model.ions import Ion, IonStyle
 from ...model.mechanism import Channel, ModelError
+from ...model.outline import measured
 from .hoc import Hoc, interpreter
 from .mechanisms import Catalogue
 

@@ -6,7 +6,7 @@ import re
 from functools import cache
 from typing import Any
 
-from lark import Lark, Tree, UnexpectedInput
+from lark import Lark, Token, Tree, UnexpectedInput
 
 from ...model.mechanism import ModSource
 from .source import refusal
@@ -20,7 +20,7 @@ neuron: "NEURON" "{" (kind | ion | listing | "THREADSAFE")* "}"
 !kind: ("SUFFIX" | "POINT_PROCESS" | "ARTIFICIAL_CELL") NAME
 ion: "USEION" NAME ["READ" names] ["WRITE" names] ["VALENCE" SIGNED]
 !listing: ("RANGE" | "GLOBAL" | "POINTER" | "BBCOREPOINTER" | "RANDOM") names
-    | ("NONSPECIFIC_CURRENT" | "ELECTRODE_CURRENT" | "THREADSAFE") names
+    | ("NONSPECIFIC_CURRENT" | "ELECTRODE_CURRENT") names
 names: NAME ("," NAME)*
 units: "UNITS" "{" (unit_name | unit_constant)* "}"
 unit_name: UNIT "=" UNIT
@@ -114,8 +114,8 @@ def as_lists(source: ModSource, text: str) -> list[Any]:
         if not isinstance(part, Tree):
             return None if part is None else [str(part), part.type, part.line]
         if depth > MOST_NESTING:
-            lines = (x.line for node in part.iter_subtrees_topdown() for x in node.children if isinstance(x, str))
-            raise refusal(source, next(lines, 1), f"this is nested more than {MOST_NESTING} levels deep")
+            lines = (x.line for node in part.iter_subtrees_topdown() for x in node.children if isinstance(x, Token))
+            raise refusal(source, next(lines, 1) or 1, f"this is nested more than {MOST_NESTING} levels deep")
         return [str(part.data), [convert(child, depth + 1) for child in part.children]]
 
     try:

@@ -10,7 +10,7 @@ from functools import partial
 from ...model.control import MOST_TURNS
 from ...model.expression import Expr, Label, Value, is_number, where
 from . import arithmetic, tables, verbatim
-from .arithmetic import OPERATORS, at_most, less, negation, truncate
+from .arithmetic import OPERATORS, at_most, equal, less, negation, truncate
 from .declarations import ModFile, Routine, names_in
 from .machine import MOST_WORK, Machine
 from .scopes import Scopes
@@ -20,6 +20,7 @@ from .variables import LARGEST_SMALL_ARRAY, Variables
 
 MOST_RECURSION = 8
 _RETURNED, _RESULT = "has returned", "the result"  # locals that no file can name
+_BROKEN = 2.0  # the first one's value on the way out of a loop
 
 
 class Interpreter:
@@ -33,6 +34,7 @@ class Interpreter:
         self.draw_held: Callable[[str], tuple[Value, Callable[[], Value]]]
         self.current: Node = file.tree
         self._calls: list[str] = []
+        self._loops = 0
         self.statements: dict[str, Callable[..., object]] = {
             "assign": self._assign,
             "local": self._local,
@@ -241,8 +243,12 @@ class Interpreter:
         self.machine.branch(self.value(condition), lambda: self.run(if_true.children), lambda: self.run(otherwise))
 
     def repeat(self, condition: Callable[[], Value], body: Callable[[], object], written_out: float) -> None:
-        statement = self.current
-        is_endless = self.machine.repeat(lambda: where(self._goes_on(), condition(), 0.0), body, written_out)
+        statement, machine, returned = self.current, self.machine, self.scopes.local(_RETURNED)
+        self._loops += 1
+        is_endless = machine.repeat(lambda: where(self._goes_on(), condition(), 0.0), body, written_out)
+        self._loops -= 1
+        if not is_number(machine[returned], 0):
+            machine[returned] = where(equal(machine[returned], _BROKEN), 0.0, machine[returned])
         self.current = statement
         self.fail(is_endless, f"this loop has not ended after {MOST_TURNS:,} turns")
 
@@ -268,6 +274,8 @@ class Interpreter:
     def _verbatim(self, c: str) -> None:
         if verbatim.RETURN.fullmatch(c):
             self._return(0.0)
+        elif c == verbatim.BREAK and self._loops:
+            self.machine[self.scopes.local(_RETURNED)] = _BROKEN
         elif verbatim.REFRESH.fullmatch(c):
             for name in (assignment.partition("=")[0] for assignment in c.split(";")[:-1]):
                 self.machine[name] = self.machine.before(name)

@@ -10,6 +10,7 @@ _DECLARATION = re.compile(r"extern[\w *]+;|[\w *]+\([\w *,]*\);|static (const )?
 _FOR_CORENEURON = re.compile(r"static void bbcore_(read|write)\([\w *,]*\)\{")
 
 REFUSAL = "this VERBATIM block holds C, which bbsfarm does not compile"
+BREAK = "break;"
 RETURN = re.compile(r"return( 0|\(0\))?;")
 REFRESH = re.compile(r"((\w+)=_ion_\2;)+")  # reads an ion's variable anew
 PRINT = re.compile(r'((printf\(|fprintf\(stderr,)"[^"]*"(,\w+)*\);)+')
@@ -33,7 +34,9 @@ def normal_form(c: str) -> str:
 
 def is_known(c: str) -> bool:
     """For C among statements, in normal form."""
-    return c in ("", "}") or any(idiom.fullmatch(c) for idiom in (RETURN, REFRESH, PRINT, ERROR, ONLY_WITH_CVODE, DRAW))
+    return c in ("", "}", BREAK) or any(
+        idiom.fullmatch(c) for idiom in (RETURN, REFRESH, PRINT, ERROR, ONLY_WITH_CVODE, DRAW)
+    )
 
 
 def only_declares(c: str) -> bool:

@@ -5,7 +5,7 @@ NEURON {
     NONSPECIFIC_CURRENT il
     RANGE gbar, g, zoo, drive, tick
     GLOBAL half, minf
-    THREADSAFE minf
+    THREADSAFE
 }
 UNITS {
     (mV) = (millivolt)

@@ -18,5 +18,10 @@ NET_RECEIVE(w) {
     while (x > 1) {
         x = x / 2
         if (x < 20) { halvings = halvings + 1 }
+        if (x < w * 5) {
+            VERBATIM
+            break;
+            ENDVERBATIM
+        }
     }
 }

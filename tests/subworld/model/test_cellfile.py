@@ -6,23 +6,16 @@ import math
 import os
 import pickle
 import random
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
 from launching import TESTS
 
 import subworld
-from subworld import Channel, ExpSyn, IClamp, ModelError, Network, Section, SpikeDetector, hh, pas
-from subworld.model.cellfile import Savable, measured
+from subworld import Cell, Channel, ExpSyn, IClamp, ModelError, Network, Section, SpikeDetector, hh, pas
 from subworld.model.ions import IonStyle
 from subworld.model.mechanism import ModSource
-
-
-@dataclass(frozen=True)
-class Cell(subworld.Cell, Savable):
-    pass
-
+from subworld.model.outline import measured
 
 LEAK = """: A leak that tires.
 NEURON { SUFFIX fading  NONSPECIFIC_CURRENT i  RANGE g }
