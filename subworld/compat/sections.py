@@ -8,7 +8,6 @@ from typing import Any
 from weakref import WeakValueDictionary, ref
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..checks import whole_number
 from ..model.cell import GEOMETRY, check_geometry, site_at
@@ -16,19 +15,19 @@ from ..model.ions import ION_DEFAULTS, IonStyle
 from ..model.mechanism import MECHANISMS, Channel, Mechanism
 from ..model.outline import Outline
 from ..model.tracing import equations_of
-from .base import Change, Holder, Located, Pointer, Strict, register, unsupported
+from .base import Located, Pointer, Strict, unsupported
 from .instances import Instance, shown_variables, variables_of
 from .modfiles import find_mechanism
+from .outlined import FACTORS, Outlined
 
 _DEFAULTS = {"L": 100.0, "diam": 500.0, "Ra": 35.4, "cm": 1.0, "v": -65.0}
-_FACTORS = ("area_factor", "resistance_factor0", "resistance_factor1")
 END_VOLTAGES = ("(0).v", "(1).v")
 
 SECTIONS: WeakValueDictionary[int, Section] = WeakValueDictionary()
 ION_STARTS: dict[str, float] = {}  # those that a script has set, as with h.cai0_ca_ion
 
 
-class Section(Holder, Strict):
+class Section(Outlined, Strict):
     """An unbranched cable. `section(x)` is its segment at a position from 0 to 1, and iterating gives each segment.
 
     Its variables are `L` and `diam` (µm), `Ra` (Ω·cm), `cm` (µF/cm²), `v` (mV), those of the ions such as `ena`, and
@@ -101,7 +100,7 @@ class Section(Holder, Strict):
         """The key of a name such as "diam", "ena" or "gnabar_hh"."""
         if name in ION_DEFAULTS:
             self._keep(name, ION_STARTS.get(f"{name}0", ION_DEFAULTS[name]))
-        if name in self._values and "." not in name and name not in _FACTORS:
+        if name in self._values and "." not in name and name not in FACTORS:
             return name
         for channel in self._channels:
             key = f"{channel}.{name.removesuffix(f'_{channel}')}"
@@ -291,65 +290,6 @@ class Section(Holder, Strict):
     def wholetree(self) -> list[Section]:
         """A list of all sections of its tree, from the root on."""
         return self._ancestry()[-1].subtree()
-
-    # 3-D points
-
-    def _follow_outline(self) -> None:
-        if len(self._outline) > 1 and self._outline.arcs()[-1] > 0:
-            values = self._outline.segments(self.nseg, flipped=bool(self._end))
-        else:
-            values = {key: [1.0] * self.nseg for key in _FACTORS if key in self._values}
-        for key, column in values.items():
-            self._values[key] = column
-            if held := self._held(key):
-                held.column[held.rows] = self._values[key]
-                register.changed.add(Change.PARAMETERS)
-
-    def _set_points(self, points: ArrayLike, length: float | None = None) -> Section:
-        self._outline.points = np.array(points, np.float32).reshape(-1, 4)
-        self._outline.length = length
-        self._follow_outline()
-        return self
-
-    def pt3dclear(self) -> Section:
-        """Removes its 3-D points. Returns the section."""
-        return self._set_points([])
-
-    def pt3dadd(self, x: ArrayLike, y: ArrayLike, z: ArrayLike, diam: ArrayLike) -> Section:
-        """Adds a 3-D point at `x`, `y` and `z` with the diameter `diam`, all in µm; or vectors of them.
-
-        From two points on, they give the length and the diameters. Returns the section.
-        """
-        return self._set_points([*self._outline.points, *np.column_stack([x, y, z, diam])])
-
-    def pt3dchange(self, index: int, *values: float) -> Section:
-        """Changes point `index`. The `values` are x, y, z and diameter, or that alone, in µm. Returns the section."""
-        self._outline.points[int(index), 4 - len(values) :] = values
-        return self._set_points(self._outline.points)
-
-    def n3d(self) -> int:
-        """The number of its 3-D points."""
-        return len(self._outline)
-
-    def x3d(self, index: int) -> float:
-        """The x of the 3-D point `index`, in µm."""
-        return float(self._outline.points[int(index), 0])
-
-    def y3d(self, index: int) -> float:
-        """The y of the 3-D point `index`, in µm."""
-        return float(self._outline.points[int(index), 1])
-
-    def z3d(self, index: int) -> float:
-        """The z of the 3-D point `index`, in µm."""
-        return float(self._outline.points[int(index), 2])
-
-    def diam3d(self, index: int) -> float:
-        """The diameter at the 3-D point `index`, in µm."""
-        return float(self._outline.points[int(index), 3])
-
-    def arc3d(self, index: int) -> float:
-        """The length in µm of the path from the first 3-D point to the point `index`."""
-        return self._outline.arcs()[int(index)]
 
 
 class Segment:

@@ -11,8 +11,9 @@ SOURCE = (EXAMPLES / "point_nets.py").read_text()
 
 
 def changed(launcher, *replacements):
+    """It records every step. At an interval, NEURON may sample a step's voltage only after its reset."""
     source = SOURCE
-    for old, new in replacements:
+    for old, new in (*replacements, (", 0.1)", ")")):
         assert old in source
         source = source.replace(old, new)
     return launcher.script(source, prelude="")
@@ -25,7 +26,7 @@ def test_the_nets_are_neurons_and_their_recurrent_connections_act(launcher, tmp_
         assert "load balance" in out
         return Recording.load(tmp_path / "run.npz")
 
-    ours = run(ranks, EXAMPLES / "point_nets.py", "--plot", "run.png")
+    ours = run(ranks, changed(launcher), "--plot", "run.png")
     assert len(ours.spikes.times) / 60 == pytest.approx(10, abs=1)
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
 

@@ -124,9 +124,10 @@ class FromModFile(Mechanism):
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
         """It travels with its text, so the other side needs no file."""
-        if type(self) is not _new_class(self.source):
+        kind = type(self)
+        if kind is not _new_class(kind.source):
             return super().__reduce_ex__(protocol)
-        return _instance, (type(self).source, self.values)
+        return _instance, (kind.source, self.values)
 
 
 def _instance(source: ModSource, values: dict[str, ArrayLike]) -> Mechanism:

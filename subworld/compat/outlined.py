@@ -1,0 +1,75 @@
+"""The 3-D points of a section."""
+
+from __future__ import annotations
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.outline import Outline
+from .base import Change, Holder, register
+
+FACTORS = ("area_factor", "resistance_factor0", "resistance_factor1")
+
+
+class Outlined(Holder):
+    _outline: Outline
+    _end: int
+
+    def _follow_outline(self) -> None:
+        if len(self._outline) > 1 and self._outline.arcs()[-1] > 0:
+            values = self._outline.segments(len(self._values["L"]), flipped=bool(self._end))
+        else:
+            values = {key: [1.0] * len(self._values["L"]) for key in FACTORS if key in self._values}
+        for key, column in values.items():
+            self._values[key] = column
+            if held := self._held(key):
+                held.column[held.rows] = self._values[key]
+                register.changed.add(Change.PARAMETERS)
+
+    def _set_points(self, points: ArrayLike, length: float | None = None) -> Self:
+        self._outline.points = np.array(points, np.float32).reshape(-1, 4)
+        self._outline.length = length
+        self._follow_outline()
+        return self
+
+    def pt3dclear(self) -> Self:
+        """Removes its 3-D points. Returns the section."""
+        return self._set_points([])
+
+    def pt3dadd(self, x: ArrayLike, y: ArrayLike, z: ArrayLike, diam: ArrayLike) -> Self:
+        """Adds a 3-D point at `x`, `y` and `z` with the diameter `diam`, all in µm; or vectors of them.
+
+        From two points on, they give the length and the diameters. Returns the section.
+        """
+        return self._set_points([*self._outline.points, *np.column_stack([x, y, z, diam])])
+
+    def pt3dchange(self, index: int, *values: float) -> Self:
+        """Changes point `index`. The `values` are x, y, z and diameter, or that alone, in µm. Returns the section."""
+        self._outline.points[int(index), 4 - len(values) :] = values
+        return self._set_points(self._outline.points)
+
+    def n3d(self) -> int:
+        """The number of its 3-D points."""
+        return len(self._outline)
+
+    def x3d(self, index: int) -> float:
+        """The x of the 3-D point `index`, in µm."""
+        return float(self._outline.points[int(index), 0])
+
+    def y3d(self, index: int) -> float:
+        """The y of the 3-D point `index`, in µm."""
+        return float(self._outline.points[int(index), 1])
+
+    def z3d(self, index: int) -> float:
+        """The z of the 3-D point `index`, in µm."""
+        return float(self._outline.points[int(index), 2])
+
+    def diam3d(self, index: int) -> float:
+        """The diameter at the 3-D point `index`, in µm."""
+        return float(self._outline.points[int(index), 3])
+
+    def arc3d(self, index: int) -> float:
+        """The length in µm of the path from the first 3-D point to the point `index`."""
+        return self._outline.arcs()[int(index)]
