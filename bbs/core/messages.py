@@ -12,6 +12,7 @@ from enum import IntEnum, StrEnum
 from typing import Any, NamedTuple
 
 MASTER = 0
+make = tuple.__new__  # `make(Job, fields)` takes a third of the time of `Job(*fields)`
 
 
 class Awaited(StrEnum):

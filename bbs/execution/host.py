@@ -114,7 +114,8 @@ class Host:
         ledger.pending[task_id] = ticket
         if on_arrival and isinstance(self.line, Server):
             self.line.watchers[task_id] = on_arrival
-        (self.line or self._own_line()).send(Job(task_id, name, frozen, arguments, timeout, retries, pinned))
+        job = m.make(Job, (task_id, name, frozen, arguments, timeout, retries, pinned, False))
+        (self.line or self._own_line()).send(job)
         return task_id
 
     def submit_context(

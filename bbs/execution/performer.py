@@ -12,7 +12,7 @@ from subworld import interruption
 from subworld.ranks import mpi
 from subworld.ranks.group import DETOUR, FAILED, Group, PeerFailed
 
-from ..core.messages import Job, Outcome
+from ..core.messages import Job, Outcome, make
 from ..transport import pickling
 from ..transport.failure import Failure, Span, capture, report_unread
 from .frames import Frame, Stop
@@ -102,7 +102,7 @@ class Performer:
             value = self._final_failure(frame, started)
         elif frame.ledger:
             frame.ledger.report_unread()
-        return Outcome(frame.job.id, ok, value)
+        return make(Outcome, (frame.job.id, ok, value))
 
     def _guard(self, frame: Frame) -> Callable[..., object]:
         """Sets the timers for a task that starts, and returns what to call it with."""

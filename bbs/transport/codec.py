@@ -11,12 +11,11 @@ from functools import lru_cache
 from typing import Any
 
 from ..core import messages as m
-from ..core.messages import Job, Outcome, Reply, Request, Wait
+from ..core.messages import Job, Outcome, Reply, Request, Wait, make
 
 _JOB, _OUTCOME, _WAIT, _OUTCOMES, _OTHER = range(5)
 _OTHERS = [kind for kind in vars(m).values() if hasattr(kind, "__dataclass_fields__")]
 _pickled, _unpickled = lru_cache(pickle.dumps), lru_cache(pickle.loads)
-_make = tuple.__new__
 
 
 def flatten(message: Request | Reply) -> tuple[int, object]:
@@ -33,11 +32,11 @@ def flatten(message: Request | Reply) -> tuple[int, object]:
 
 def restore(code: int, fields: Any) -> Any:
     if code == _JOB:
-        return _make(Job, fields)
+        return make(Job, fields)
     if code == _OUTCOME:
-        return _make(Outcome, fields)
+        return make(Outcome, fields)
     if code == _WAIT:
         return _unpickled(fields)
     if code == _OUTCOMES:
-        return [_make(Outcome, each) for each in fields]
+        return [make(Outcome, each) for each in fields]
     return _OTHERS[code - _OTHER](*fields)
