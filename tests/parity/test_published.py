@@ -1,11 +1,7 @@
-"""Published models, fetched from PyPI by name, against NEURON."""
-
-from collections import Counter
+"""Published cells, fetched from PyPI by name, against NEURON. `make corpus` compares their mod files one by one."""
 
 import numpy as np
 import pytest
-from mod_comparison import AGREES, DIFFERS, NOT_IN_NEURON, REFUSED, compare
-from published import mod_folders
 from published_cells import NAMES, our_cell, recipe_of
 
 from subworld import Network
@@ -75,11 +71,3 @@ def test_the_l5pc_travels_to_subworlds_and_runs_in_ensembles(job):
     assert len(theirs[-1]) > len(theirs[0])
     for train, expected in zip(ours, theirs, strict=True):
         np.testing.assert_allclose(train, expected, rtol=0, atol=1e-9)
-
-
-def test_95_in_100_mod_files_agree_with_neuron_and_the_others_are_refused():
-    verdicts = {(folder, name): verdict for folder in mod_folders() for name, verdict in compare(folder).items()}
-    outcomes = Counter(verdict.outcome for verdict in verdicts.values())
-    assert not [(name, verdict) for name, verdict in verdicts.items() if verdict.outcome in (DIFFERS, NOT_IN_NEURON)]
-    assert outcomes[AGREES] >= 0.95 * outcomes.total() > 80
-    assert all(f"{name}, line " in v.detail for (_, name), v in verdicts.items() if v.outcome == REFUSED)
