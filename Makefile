@@ -26,7 +26,7 @@ test-newest:
 	newest=$$($(PYTHON) .ci/newest_python.py) && $(MAKE) test PYTHON=$$newest TOOLS=pytest VENV=$(VENV)-newest \
 		ARGS="-m 'not slow and not mpich' tests/bbs tests/optimize/search tests/subworld/network tests/project/test_interface.py"
 
-# Installs outside the checkout: from a wheel, from a git URL, and with the lowest versions allowed.
+# Installs outside the checkout: from a wheel, and from a git URL with the lowest versions allowed.
 test-install:
 	$(MAKE) test ARGS="-m install"
 

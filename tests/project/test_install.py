@@ -18,7 +18,7 @@ def lowest_versions():
     return [requirement.replace(">=", "==") for group in (project["dependencies"], *extras) for requirement in group]
 
 
-@pytest.mark.parametrize("source", ["wheel", "git", "lowest"])
+@pytest.mark.parametrize("source", ["wheel", "git_with_lowest_versions"])
 def test_the_main_job_and_the_command(launcher, tmp_path, source):
     def run(*command):
         return launcher.command(*command, env={"PYTHONPATH": "", "BBSFARM_CACHE": "cache"}).finish(limit=600).out
@@ -29,7 +29,7 @@ def test_the_main_job_and_the_command(launcher, tmp_path, source):
     if source == "wheel":
         run(installed / "pip", "wheel", "--no-deps", GIT_URL)
         requirements = [f"{next(tmp_path.glob('bbsfarm-*.whl'))}[mpich]"]
-    elif source == "lowest":
+    else:
         requirements += [*lowest_versions(), "hypothesis", "psutil", "pytest"]
     run(installed / "pip", "install", *requirements)
     shutil.copy(EXAMPLES / "search.py", tmp_path)
@@ -41,7 +41,8 @@ def test_the_main_job_and_the_command(launcher, tmp_path, source):
     assert "2000 of 2000" in run(installed / "bbsfarm", "status", "run.db")
     assert run(installed / "bbsfarm", "report", "run.db").strip() == "run.html"
     assert "ok," in run(installed / "mpiexec", "-n", 2, installed / "bbsfarm", "check")
-    if source == "lowest":
-        names = "bbs/context/test_context.py", "optimize/methods", "optimize/reading", "subworld/recording"
+    if source != "wheel":
+        names = ["bbs/context/test_context.py", "optimize/methods", "optimize/reading", "subworld/recording"]
+        names.append("subworld/compat/test_mod_lookup.py")
         files = (TESTS / name for name in names)
         assert " passed" in run(installed / "pytest", "-q", "-p", "no:cacheprovider", *files)
