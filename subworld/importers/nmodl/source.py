@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import os
 import re
+from functools import lru_cache
 from pathlib import Path
 
 from ...model.mechanism import ModelError, ModSource
@@ -25,12 +26,16 @@ _MARKER = re.compile(r":#line (\d{1,9}) (.*)")  # says which line of which file 
 _NAMED = re.compile(r"\b(?:SUFFIX|POINT_PROCESS|ARTIFICIAL_CELL)\s+(\w+)")
 
 
+@lru_cache(maxsize=16)
+def _markers(text: str) -> list[tuple[int, str, int]]:
+    """Each one's line, its file, and what must be added to the lines after it."""
+    found = ((number, _MARKER.fullmatch(line)) for number, line in enumerate(text.split("\n"), 1))
+    return [(number, marker[2], int(marker[1]) - number - 1) for number, marker in found if marker]
+
+
 def place(source: ModSource, line: int) -> str:
     """The file and the line that the source has at this line."""
-    name, offset = source.name, 0
-    for number, text in enumerate(source.text.split("\n")[: line - 1], 1):
-        if marker := _MARKER.fullmatch(text):
-            name, offset = marker[2], int(marker[1]) - number - 1
+    _, name, offset = max((marker for marker in _markers(source.text) if marker[0] < line), default=(0, source.name, 0))
     return f"{name}, line {line + offset}"
 
 
