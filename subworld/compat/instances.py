@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..model.ions import Ion
 from ..model.labels import GID, INSTANCE, Hidden
-from ..model.mechanism import Mechanism, Stream
+from ..model.mechanism import EXPONENTIAL, UNIFORM, Mechanism, Stream
 from ..model.tracing import equations_of
 from .base import Holder, Pointer, Strict, register, unsupported
 from .random import Random
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ..importers.nmodl.classes import Translation
 
 SHARED: dict[str, dict[str, float]] = {}  # by mechanism, what a script has set for all its instances
-_DISTRIBUTIONS = {("uniform", 0, 1): 1.0, ("negexp", 1): 2.0}  # as the importer numbers them
+_DISTRIBUTIONS = {("uniform", 0, 1): UNIFORM, ("negexp", 1): EXPONENTIAL}
 
 
 def translation_of(kind: type[Mechanism]) -> Translation | None:

@@ -11,7 +11,7 @@ from inspect import cleandoc
 from typing import TYPE_CHECKING, Any
 
 from ..model import builtin  # noqa: F401  (defining a mechanism is what makes it known)
-from ..model.ions import IonStyle
+from ..model.ions import FARADAY, GAS_CONSTANT, IonStyle
 from ..model.mechanism import Channel, Mechanism, ModelError
 from . import mechanisms, morphology, sections
 from .base import Callback, Reference, Strict, TimePointer, register, unsupported
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _STANDARD_FILES = {"stdrun.hoc", "stdlib.hoc", "nrngui.hoc", "stdgui.hoc", "noload.hoc"}
 _SECTION_CALLS = {"pt3dadd", "pt3dclear", "pt3dchange", "n3d", "x3d", "y3d", "z3d", "diam3d", "arc3d"}
 _CONSTANTS = {
-    **{"PI": math.pi, "E": math.e, "DEG": 180 / math.pi, "FARADAY": 96485.33212331001, "R": 8.31446261815324},
+    **{"PI": math.pi, "E": math.e, "DEG": 180 / math.pi, "FARADAY": FARADAY, "R": GAS_CONSTANT},
     **{
         name: getattr(math, name)
         for name in ("sin", "cos", "tan", "atan", "atan2", "tanh", "exp", "log", "log10", "sqrt")

@@ -25,7 +25,7 @@ from ..model.expression import (
     where,
 )
 from ..model.integration import after
-from ..model.ions import Ion
+from ..model.ions import FARADAY, GAS_CONSTANT, Ion
 from ..model.labels import FIRED, WAS_ABOVE, Shared
 from ..model.mechanism import Channel, Mechanism
 from ..model.tracing import equations_of
@@ -168,7 +168,7 @@ code_of: Callable[..., MechanismCode] = lru_cache(maxsize=256)(MechanismCode)
 
 @cache
 def nernst(ion: Ion) -> Routine:
-    millivolts_per_kelvin = 1000 * 8.31446261815324 / 96485.33212331001 / ion.charge
+    millivolts_per_kelvin = 1000 * GAS_CONSTANT / FARADAY / ion.charge
     ratio = variable(Shared(ion.outside)) / variable(Shared(ion.inside))
     return Routine({Shared(ion.reversal): millivolts_per_kelvin * (CELSIUS + 273.15) * log(ratio)})
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+FARADAY, GAS_CONSTANT = 96485.33212331001, 8.31446261815324  # C/mol and J/(mol·K)
+
 
 class Ion(NamedTuple):
     """Its properties are the names of its variables."""

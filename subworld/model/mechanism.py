@@ -80,6 +80,9 @@ class RandomStream:
     """
 
 
+UNIFORM, EXPONENTIAL = 1.0, 2.0  # in the parameter "NAME_distribution" of a stream that an h.Random lends
+
+
 class Stream(NamedTuple):
     """The names of the variables of one random stream."""
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...model import expression
 from ...model.expression import Expr, Value, apply, is_number, where
-from .units import FARADAY, GAS_CONSTANT
+from ...model.ions import FARADAY, GAS_CONSTANT
 
 _LONGEST_PRODUCT = 64
 

@@ -8,13 +8,12 @@ from functools import partial
 from ...model import control
 from ...model.expression import Value, either, variable, where
 from ...model.labels import GID, INSTANCE, Hidden
-from ...model.mechanism import Stream
+from ...model.mechanism import EXPONENTIAL, Stream
 from ...model.tracing import draw_from
 from .arithmetic import at_most, equal, exp, floor, less, log, sqrt
 from .interpreter import Interpreter
 from .syntax import Node
 
-UNIFORM, EXPONENTIAL = 1.0, 2.0  # the values of a held stream's parameter "NAME_distribution"
 _MULTIPLIER, _INCREMENT = 2147437301, 453816981
 _STATE = Hidden("scop state")
 _SEED = Hidden("scop seed")  # one less than the first state, which by default is 1

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Mapping
 
-FARADAY, GAS_CONSTANT = 96485.33212331001, 8.31446261815324
+from ...model.ions import FARADAY, GAS_CONSTANT
 
 _SI_UNITS = "coulomb coul joule volt V degC degK kelvin K amp ampere farad siemens ohm meter m second sec"
 _SIZES = dict.fromkeys(_SI_UNITS.split(), 1.0) | {
