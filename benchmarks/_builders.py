@@ -1,8 +1,11 @@
-"""Builds a model in each simulator. A builder returns a function that runs it from t = 0 and returns (times, gids)."""
+"""Builds and initialises a model in each simulator.
+
+A builder returns a function that runs it from t = 0 and returns (times, gids).
+"""
 
 import numpy as np
 
-from subworld import Cell, Channel, ExpSyn, Network, Section, SpikeDetector, State, hh, pas
+from subworld import Cell, Channel, ExpSyn, HalfGap, IClamp, Network, Section, SpikeDetector, State, hh, pas
 from subworld.equations import exp, vtrap
 
 
@@ -22,7 +25,7 @@ class own_hh(Channel):
         return sodium * (v - self.ena) + potassium * (v - self.ek) + self.gl * (v - self.el)
 
 
-def cell_type(neuron, active=hh):
+def cell_type(neuron, active=hh, gaps=()):
     sections = {}
     for k, cable in enumerate(neuron.cables):
         mechanism = active(**cable.hh) if cable.hh else pas(**cable.pas)
@@ -33,18 +36,36 @@ def cell_type(neuron, active=hh):
     points = {
         f"syn{k}": ExpSyn(tau=tau, e=e).at(f"s{cable}", x) for k, (cable, x, tau, e) in enumerate(neuron.synapses)
     }
+    if neuron.drive:
+        points["drive"] = IClamp(dur=1e9, amp=neuron.drive).at("s0")
+    points |= {f"gap{k}": HalfGap(r=resistance).at("s0") for k, (_, resistance) in enumerate(gaps)}
     return Cell(sections, points | {"spike": SpikeDetector().at("s0", neuron.detector)})
+
+
+def _gaps_by_cell(model):
+    """For each gid: the cell on the other side of each of its junctions, and the resistance."""
+    gaps = [[] for _ in model.cells]
+    for one, other, resistance in model.gaps:
+        gaps[one].append((other, resistance))
+        gaps[other].append((one, resistance))
+    return gaps
 
 
 def with_network(model, active=hh, **options):
     net, count = Network(rate_tables=True, **options), len(model.cells)
+    gaps = _gaps_by_cell(model)
     for gid, neuron in enumerate(model.cells):
-        net.add_cells(cell_type(neuron, active), [gid], ranks=gid * net.size // count)
+        net.add_cells(cell_type(neuron, active, gaps[gid]), [gid], ranks=gid * net.size // count)
+    for k in range(max(map(len, gaps))):
+        having = [gid for gid in range(count) if len(gaps[gid]) > k]
+        net.transfer([gaps[gid][k][0] for gid in having], "s0(0.5).v", having, f"gap{k}.vgap")
     for gid, times in model.inputs.items():
         net.add_spike_source(count + gid, times)
-    sources, targets, weights, delays = zip(*model.links)
-    net.connect(sources, targets, "syn0", weight=weights, delay=delays)
+    if model.links:
+        sources, targets, weights, delays = zip(*model.links)
+        net.connect(sources, targets, "syn0", weight=weights, delay=delays)
     net.connect([count + gid for gid in model.inputs], list(model.inputs), "syn0", weight=model.input_weight, delay=0)
+    net.initialize()
 
     def run():
         net.initialize()
@@ -56,10 +77,13 @@ def with_network(model, active=hh, **options):
 
 
 def with_h(model, h):
-    """For NEURON's `h` or ours."""
-    pc, cells, kept = h.ParallelContext(), [], []
+    """For NEURON's `h` or ours. Each rank builds its share, and returns its own spikes."""
+    pc, cells, kept, count = h.ParallelContext(), {}, [], len(model.cells)
     pc.gid_clear()
+    gaps = _gaps_by_cell(model)
     for gid, neuron in enumerate(model.cells):
+        if gid * pc.nhost() // count != pc.id():
+            continue
         sections = [h.Section() for _ in neuron.cables]
         for section, cable in zip(sections, neuron.cables):
             section.L, section.diam, section.nseg, section.Ra = cable.L, cable.diam, cable.nseg, 100
@@ -69,19 +93,32 @@ def with_h(model, h):
             section.insert(name)
             for key, value in (cable.hh or cable.pas).items():
                 setattr(section, f"{key}_{name}", value)
-        synapses = [h.ExpSyn(sections[cable](x)) for cable, x, _, _ in neuron.synapses]
+        soma, synapses = sections[0], [h.ExpSyn(sections[cable](x)) for cable, x, _, _ in neuron.synapses]
         for synapse, (_, _, tau, e) in zip(synapses, neuron.synapses):
             synapse.tau, synapse.e = tau, e
-        pc.set_gid2node(gid, 0)
-        pc.cell(gid, h.NetCon(sections[0](neuron.detector)._ref_v, None, sec=sections[0]))
-        cells.append((sections, synapses))
+        if neuron.drive:
+            kept.append(clamp := h.IClamp(soma(0.5)))
+            clamp.dur, clamp.amp = 1e9, neuron.drive
+        if gaps[gid]:
+            pc.source_var(soma(0.5)._ref_v, gid, sec=soma)
+        for other, resistance in gaps[gid]:
+            kept.append(gap := h.HalfGap(soma(0.5)))
+            gap.r = resistance
+            pc.target_var(gap, gap._ref_vgap, other)
+        pc.set_gid2node(gid, pc.id())
+        pc.cell(gid, h.NetCon(soma(neuron.detector)._ref_v, None, sec=soma))
+        cells[gid] = sections, synapses
     for source, target, weight, delay in model.links:
-        kept.append(pc.gid_connect(source, cells[target][1][0]))
-        kept[-1].weight[0], kept[-1].delay = weight, delay
-    inputs = {gid: h.NetCon(None, cells[gid][1][0], 0, 0, model.input_weight) for gid in model.inputs}
+        if target in cells:
+            kept.append(netcon := pc.gid_connect(source, cells[target][1][0]))
+            netcon.weight[0], netcon.delay = weight, delay
+    inputs = {gid: h.NetCon(None, cells[gid][1][0], 0, 0, model.input_weight) for gid in model.inputs if gid in cells}
     times, gids = h.Vector(), h.Vector()
     pc.spike_record(-1, times, gids)
+    if model.gaps:
+        pc.setup_transfer()
     pc.set_maxstep(10)
+    h.finitialize(-65)
 
     def run(_alive=(cells, kept)):
         h.finitialize(-65)
@@ -114,6 +151,8 @@ def with_arbor(model):
             cuts += [f"(on-components {j / cable.nseg} (segment {k}))" for j in range(1, cable.nseg + 1)]
         for k, (cable, x, tau, e) in enumerate(neuron.synapses):
             decor.place(f"(on-components {x} (segment {cable}))", arbor.synapse("expsyn", tau=tau, e=e), f"syn{k}")
+        if neuron.drive:
+            decor.place("(on-components 0.5 (segment 0))", arbor.i_clamp(neuron.drive * units.nA))
         decor.place("(on-components 0.5 (segment 0))", arbor.threshold_detector(10 * units.mV), "spike")
         policy = (
             arbor.cv_policy_explicit(f"(join (root) {' '.join(cuts)})") if len(cuts) > 1 else arbor.cv_policy_single()
@@ -161,4 +200,4 @@ def with_arbor(model):
 
         return run
 
-    return [runner(simulation(size)) for size in (64, len(model.cells))]
+    return [runner(simulation(size)) for size in {min(64, len(model.cells)), len(model.cells)}]

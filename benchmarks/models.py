@@ -52,12 +52,12 @@ def measure_cell(name):
 
 
 def measure_loading(folder):
-    from subworld.kernel.membrane import code_of
+    from subworld.kernel.mechanism_code import code_of
     from subworld.kernel.routine import Routine
 
     start = time.perf_counter()
     codes = [code_of(kind, False) for kind in load_mod(folder).values()]
-    assert all(part.address for code in codes for part in vars(code).values() if isinstance(part, Routine))
+    assert all(part.address() for code in codes for part in vars(code).values() if isinstance(part, Routine))
     answer(time.perf_counter() - start)
 
 

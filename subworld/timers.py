@@ -31,6 +31,17 @@ class Timers:
         return float(self.kernel[part])
 
     @property
+    def on_events(self) -> float:
+        """The parts that compiled code times itself."""
+        return self.part(Part.SEND) + self.part(Part.EVENT) + self.part(Part.TRANSFER)
+
+    def add_run(self, seconds: float, waited: float, on_events: float) -> None:
+        """The rest of these seconds went into the cells' steps."""
+        self.wait += waited
+        self.step_wait += waited
+        self.kernel[Part.INTEGRATE] += max(seconds - waited - on_events, 0.0)
+
+    @property
     def computing(self) -> float:
         return self.part(Part.EVENT) + self.part(Part.INTEGRATE)
 

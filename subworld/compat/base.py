@@ -16,7 +16,7 @@ from ..errors import BbsfarmError
 from ..model.mechanism import Mechanism
 
 if TYPE_CHECKING:
-    from ..engine.population import Cohort
+    from ..engine.cohort import Cohort
 
 
 class Unsupported(BbsfarmError, NotImplementedError, AttributeError):
@@ -113,7 +113,9 @@ class Holder(Structural):
         if self._place is None:
             return None
         cohort, path = self._place.cohort, path_of(self._place.part, key)
-        return Held(cohort.column(self._place.slot), cohort.layout.rows(path)) if cohort.layout.has(path) else None
+        if not cohort.anatomy.has(path):
+            return None
+        return Held(cohort.column(self._place.slot), cohort.stored_at[cohort.anatomy.rows(path)])
 
     def _read(self, key: str, index: int = 0) -> float:
         if held := self._held(key):

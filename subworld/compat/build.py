@@ -12,10 +12,12 @@ import numpy as np
 
 from ..engine.blueprint import Blueprint, Tap
 from ..engine.population import Form
+from ..kernel.anatomy import Anatomy, Role
+from ..kernel.cable_anatomy import CableAnatomy
 from ..model.cell import PointShape, SectionShape, Shape, Site, site_at
 from ..model.mechanism import ArtificialCell, ModelError
 from ..model.tracing import equations_of
-from .base import Holder, Located, Place, Pointer, path_of, register, unsupported
+from .base import Holder, Located, Place, Pointer, register, unsupported
 from .gids import gids
 from .morphology import roots
 from .netcon import NETCONS, NetCon, Wired
@@ -70,9 +72,17 @@ def _kind_of_placed(placed: tuple[Located, Site]) -> str:
     return point._kind.__name__
 
 
-def _is_bound_within(parts: Parts, part: str, key: str) -> bool:
-    """Then its row is that of the other variable, which must keep its value."""
-    return any(own.key == key and target.owner() in parts.values() for own, target in _bindings(parts[part]))
+def _column(anatomy: Anatomy, parts: Parts) -> list[float]:
+    """A cell's value for each row."""
+    column = anatomy.column({part: holder._values for part, holder in parts.items()})
+    if isinstance(anatomy, CableAnatomy):
+        tree = anatomy.tree
+        for (part, index), node in tree.ends.items():
+            column[node] = parts[part]._values[END_VOLTAGES[index > 0]][0]
+        for name, start in ION_STARTS.items():
+            if name in anatomy.shared:
+                column[anatomy.of_segments(name)] = [start] * tree.segments
+    return column
 
 
 def _check_only_read(holder: Any, key: str) -> None:
@@ -109,35 +119,21 @@ class Build:
         self._link()
 
     def _add(self, shape: Form, cells: list[Parts]) -> None:
-        first = self.blueprint.population.count
-        outputs = (
-            [p.name for p in shape.points if equations_of(p.kind, False).can_fire] if isinstance(shape, Shape) else [""]
-        )
+        population = self.blueprint.population
+        first, anatomy = population.count, population.anatomy_of(shape)
         for parts in cells:
-            for point in (parts[name] for name in outputs):
+            for point in (parts[name] for name in anatomy.outputs):
                 point._key = point._gid if point._is_output else -1 - point._serial
                 self.senders[point._key] = ref(point)
-        keys = np.array([[parts[name]._key for name in outputs] or [next(self._private)] for parts in cells])
-        cohort, slots = self.blueprint.population.add(shape, {}, keys[:, 0])
-        cohort.further_outputs += [(slots, k, keys[:, k]) for k in range(1, len(outputs))]
-
-        # The voltage of a free end is its neighbour's, so the ends go first and the segments have the last word.
-        variables = {(part, key) for parts in cells for part, holder in parts.items() for key in holder._values}
-        ends = {(part, key) for part, key in variables if key in END_VOLTAGES}
-        for part, key in [*sorted(ends), *sorted(variables - ends)]:
-            if cohort.layout.has(path := path_of(part, key)) and not _is_bound_within(cells[0], part, key):
-                rows = cohort.layout.rows(path)
-                default = cohort.layout.defaults[rows]
-                cohort.memory[cohort.index(slots, rows)] = [parts[part]._values.get(key, default) for parts in cells]
-        for name, start in ION_STARTS.items():
-            for section in shape.sections if isinstance(shape, Shape) else ():
-                if cohort.layout.has(path := f"{section.name}.{name}"):
-                    cohort.memory[cohort.index(slots, cohort.layout.rows(path))] = start
-        wake_ports = {part or "": self.blueprint.wiring.port(r.wake) for part, r in cohort.layout.receivers.items()}
+        keys = np.array([[parts[name]._key for name in anatomy.outputs] or [next(self._private)] for parts in cells])
+        cohort, slots = population.add(anatomy, [_column(anatomy, parts) for parts in cells], keys[:, 0])
+        cohort.further_outputs += [(slots, k, keys[:, k]) for k in range(1, keys.shape[1])]
+        waking = {part: point.port(Role.WAKE) for part, point in anatomy.points.items() if point.among.code.on_wake}
         for number, (slot, parts) in enumerate(zip(slots.tolist(), cells), first):
             for part, holder in parts.items():
-                holder._place = Place(cohort, slot, number, part)
-            self.wakers |= {(number, port): ref(parts[part]) for part, port in wake_ports.items() if port >= 0}
+                vars(holder)["_place"] = Place(cohort, slot, number, part)
+            for part, port in waking.items():
+                self.wakers[number, cohort.first_port + port] = ref(parts[part])
 
     def _link(self) -> None:
         """A POINTER to another cell gets a copy of the variable, twice in each step."""
@@ -168,12 +164,13 @@ class Build:
             else:
                 source = netcon._source_gid
             cohort, _, number, part = target._place
-            rows.append((source, number, wiring.port(cohort.layout.synapses[part or None].event)))
+            rows.append((source, number, cohort.first_port + cohort.anatomy.synapses[part]))
             wired.append(netcon)
         source_gids, numbers, ports = np.array(rows, np.int64).reshape(-1, 3).T
         wiring.add_ports(source_gids.copy(), numbers, ports, np.zeros(len(rows)), np.zeros(len(rows)))
         self.blueprint.never_fire.append(nobody)
-        for index, netcon in enumerate(wired):
-            netcon._wired = Wired(wiring, index)
+        positions = wiring.sort().positions
+        for position, netcon in zip(positions.tolist(), wired):
+            netcon._wired = Wired(wiring, position)
             netcon._update()
-        self.netcons = list(map(ref, wired))
+        self.netcons = [ref(wired[made]) for made in positions.argsort().tolist()]

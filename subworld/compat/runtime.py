@@ -164,11 +164,10 @@ class Runtime:
     def _pending_events(self) -> Pending:
         simulation, build = self.running(), self.build
         assert build is not None
-        order = simulation.tables.order
         events = []
         for time, code, port, ticket, flag, connection in simulation.pending().tolist():
             if code >= 0:
-                events.append(_Event(time, build.netcons[order[code]]()))
+                events.append(_Event(time, build.netcons[code]()))
             elif (waker := build.wakers[~code, port]()) is not None:
                 events.append(
                     _Event(time, build.netcons[connection]() if connection >= 0 else None, waker, ticket, flag)
@@ -183,9 +182,9 @@ class Runtime:
         for time, netcon, waker, ticket, flag in pending:
             connection = netcon._wired.position if netcon and netcon._wired else -1
             if waker is None and connection >= 0:
-                events.append((time, self.simulation.event_codes[connection], 0, 0, 0, 0))
+                events.append((time, connection, 0, 0, 0, 0))
             elif waker is not None and (place := waker._place):
-                port = self.simulation.wake_port(place.number, place.part or None)
+                port = self.simulation.wake_port(place.number, place.part)
                 events.append((time, ~place.number, port, ticket, flag, connection))
         return np.array(events, EVENT)
 

@@ -3,47 +3,33 @@
 from __future__ import annotations
 
 import math
-import time
 import zlib
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import whole_number
 from ..kernel import driver, events, handlers
-from ..kernel.layout import Phase
-from ..kernel.stepping import DISMISSED, THREADS, assist
-from ..kernel.tables import EVENT, SPIKE, Integers, Live, Reals, Records, Tables, new_live
+from ..kernel.anatomy import Role
+from ..kernel.crew import BAD_CELL, BAD_STEP, DISMISSED, THREADS
+from ..kernel.programs import Phase
+from ..kernel.tables import COPY, EVENT, SPIKE, Live, Reals, Records, Tables, new_live
 from ..model.mechanism import ModelError
 from ..ranks.group import Group, Overdue
 from ..timers import timers
 from .blueprint import Blueprint
+from .exchange import Exchange, Statistics
 from .tabulation import Tabulation
-from .transfer import Transfer, copies
 from .wiring import Census, among, check_owners, minimum_delay, unowned
 
-_CHUNK_WORK = 20_000_000  # rows times steps in one compiled call: about 30 ms, so that a run can be stopped
+_CHUNK_WORK = 20_000_000  # vectors times steps in one compiled call: about 30 ms, so that a run can be stopped
 _LONGEST_CHUNK = 8192
-_SPIKE_BYTES = SPIKE.itemsize
+_NO_SPIKES = np.zeros(0, SPIKE)
 _pool = cache(ThreadPoolExecutor)
-
-
-@dataclass
-class Statistics:
-    """Since the start of the run, on this rank."""
-
-    seconds: float = 0.0  # of computing
-    sent: int = 0
-    most_sent: int = 0  # in one exchange
-    from_others: int = 0
-    useful: int = 0  # of those, the spikes with a target here
-    busiest: Counter[int] = field(default_factory=Counter)  # exchanges, by the most spikes that a rank sent
 
 
 class Snapshot(NamedTuple):
@@ -69,7 +55,6 @@ class Simulation:
         self.is_prepared = False  # whoever changes a parameter clears this
         self._live: Live | None = None
         self._tabulation = Tabulation(blueprint)
-        self._transfer: Transfer | None = None
         self.attach()
 
     @property
@@ -89,11 +74,6 @@ class Simulation:
         assert self._live is not None
         return self._live
 
-    @cached_property
-    def event_codes(self) -> Integers:
-        """For each connection, the code of its events."""
-        return np.argsort(self.tables.order)
-
     def attach(self) -> None:
         """Follows a change in the blueprint's probes or plays."""
         self._tabulation.attach(self.blueprint.probes, [play.tap for play in self.blueprint.plays])
@@ -106,15 +86,18 @@ class Simulation:
 
     def _census(self) -> Census:
         tables, blueprint = self.tables, self.blueprint
-        cells = tables.cells
+        gids, is_artificial, has_input = (
+            blueprint.population.roster.gids,
+            self._tabulation.is_artificial,
+            self._tabulation.has_input,
+        )
         further = [gids for cohort in blueprint.population.cohorts for _, _, gids in cohort.further_outputs]
-        is_artificial, has_input = cells["block"] < 0, cells["has_input"] > 0
-        unprompted = cells["gid"][is_artificial & ~has_input]
+        unprompted = gids[is_artificial & ~has_input]
         return Census(
-            owned=np.concatenate([cells["gid"], *further]),
+            owned=np.concatenate([gids, *further]),
             unprompted=np.append(unprompted, blueprint.never_fire) if blueprint.never_fire else unprompted,
             sources=tables.sources,
-            shortest=events.shortest_delays(tables.starts, tables.order, tables.delay),
+            shortest=np.minimum.reduceat(tables.delay, tables.starts[:-1]),
             replays=blueprint.replayed is not None,
             transfer_keys=list(blueprint.transfer_sources),
             work=self._tabulation.work,
@@ -123,8 +106,9 @@ class Simulation:
         )
 
     def _fires_at_events(self) -> bool:
-        layouts = [cohort.layout for cohort in self.blueprint.population.cohorts if not cohort.layout.artificial]
-        return any(max(r.event.output, r.wake.output) >= 0 for layout in layouts for r in layout.receivers.values())
+        anatomies = [bundle.cohorts[0].anatomy for bundle in self._tabulation.bundles]
+        codes = [each.code for anatomy in anatomies if not anatomy.artificial for each in anatomy.mechanisms]
+        return any(handler and handler.fires for code in codes for handler in (code.on_event, code.on_wake))
 
     def configure(self, dt: float, celsius: float, seed: int, threads: int, max_step: float = math.inf) -> None:
         """Checks the network across ranks, and finds the interval between exchanges."""
@@ -139,14 +123,10 @@ class Simulation:
                 raise unowned(name(strays[0]))
         self.min_delay = minimum_delay(censuses, owned, dt, name)
         keys = [census.transfer_keys for census in censuses]
-        if any(keys) or self.blueprint.transfer_targets:
-            self._transfer = Transfer(self.group, self.blueprint, self._tabulation, keys)
-            max_step = dt
-            self._tabulation.tables = self.tables._replace(copies=self._transfer.local_copies)
-        if any(census.has_links for census in censuses):
-            sources = self._tabulation.addresses([source for source, _ in self.blueprint.links], written=False)
-            targets = self._tabulation.addresses([target for _, target in self.blueprint.links], written=True)
-            self._tabulation.tables = self.tables._replace(links=copies(sources, targets))
+        self._exchange = self._new_exchange(keys)
+        if has_links := any(census.has_links for census in censuses):
+            self._link()
+        if has_links or any(keys):
             max_step = dt
         self._tabulation.share_out(whole_number(threads, "threads", 1))
         self._renew()
@@ -160,6 +140,18 @@ class Simulation:
         self._interval = max(math.floor(min(min(self.min_delay - margin, max_step) / dt + 1e-9, steps)), 1)
         self._chunk = steps - steps % self._interval
         self.is_prepared = False
+
+    def _new_exchange(self, keys: list[list[Hashable]]) -> Exchange:
+        addresses, wanted = self._tabulation.addresses, self.blueprint.transfer_targets
+        sources = addresses(list(self.blueprint.transfer_sources.values()), written=False)
+        targets = addresses([tap for _, tap in wanted], written=True).tolist()
+        return Exchange(self.group, keys, sources, [(key, address) for (key, _), address in zip(wanted, targets)])
+
+    def _link(self) -> None:
+        links = np.empty(len(self.blueprint.links), COPY)
+        links["source"] = self._tabulation.addresses([source for source, _ in self.blueprint.links], written=False)
+        links["target"] = self._tabulation.addresses([target for _, target in self.blueprint.links], written=True)
+        self._tabulation.tables = self.tables._replace(links=links)
 
     def _prepare(self) -> None:
         if not self.is_prepared:
@@ -180,10 +172,11 @@ class Simulation:
         self.statistics = Statistics()
         self.is_prepared = False
         self._live = new_live(self.tables)
-        for cohort in self.blueprint.population.cohorts:
-            cohort.pad()
-            if v is not None:
-                cohort.memory[:, cohort.layout.voltage_rows] = v
+        if v is not None:
+            for cohort in self.blueprint.population.cohorts:
+                cohort.set_voltages(v)
+        for bundle in self._tabulation.bundles:
+            bundle.pad()
         self.apply_plays()
 
     def apply_plays(self) -> None:
@@ -192,17 +185,15 @@ class Simulation:
         for play in self.blueprint.plays:
             if play.interpolate or play.times[0] <= self.t:
                 cohort, slot = population.find(play.tap.number)
-                cohort.column(slot)[cohort.row(play.tap.path)] = play.at(now, now, math.inf).item()
+                cohort.put(slot, play.tap.path, play.at(now, now, math.inf).item())
                 self.is_prepared = False
 
     def initialize_states(self) -> None:
-        if self._transfer:  # as in NEURON, the first values are those from before the mechanisms start
-            self._transfer.run()
+        self._exchange.transfer()  # as in NEURON, the first values are those from before the mechanisms start
         driver.copy_values(self.tables.links)
         self.run_phase(Phase.INITIAL)
-        if self._transfer:
-            self._transfer.scatter()
-        handlers.start(self._running)
+        self._exchange.repeat_transfer()
+        handlers.start(self._running, self._tabulation.openers, self._tabulation.connections_with_states)
         driver.copy_values(self.tables.links)
         self.run_phase(Phase.STARTED)
         if self.blueprint.wakes:
@@ -212,7 +203,7 @@ class Simulation:
 
     def _planned_wakes(self) -> Records:
         wakes, counts = self.blueprint.wakes, list(map(len, self.blueprint.wakes.values()))
-        ports = [self.wake_port(number, None) for number in wakes]
+        ports = [self.wake_port(number, "") for number in wakes]
         planned = np.zeros(sum(counts), EVENT)
         planned["time"] = np.concatenate(list(wakes.values()))
         planned["code"] = ~np.repeat(list(wakes), counts)
@@ -221,9 +212,9 @@ class Simulation:
         planned["connection"] = -1
         return planned
 
-    def wake_port(self, number: int, point: str | None) -> int:
+    def wake_port(self, number: int, point: str) -> int:
         cohort, _ = self.blueprint.population.find(number)
-        return self.blueprint.wiring.port(cohort.layout.receivers[point].wake)
+        return cohort.first_port + cohort.anatomy.points[point].port(Role.WAKE)
 
     def deliver_first_events(self) -> None:
         self._advance(0)
@@ -236,7 +227,7 @@ class Simulation:
 
     def sample(self) -> Reals:
         """The probes' values now."""
-        return driver.read_values(self.tables.probes)
+        return driver.sample(self.tables.probes)
 
     def clock(self, steps: int) -> Reals:
         """Every half step, summed one by one as in NEURON, so that ties with events fall alike."""
@@ -262,30 +253,23 @@ class Simulation:
 
     def _advance(self, steps: int) -> tuple[Reals, Reals]:
         self._prepare()
-        live, clock = self._running, self.clock(steps)
-        samples = np.empty((steps, len(self.tables.probes)))
-        driver.begin_chunk(live, clock, self._played(clock), samples)
+        live, clock, crew = self._running, self.clock(steps), self.tables.crew
+        played, samples = self._played(clock), np.empty((steps, len(self.tables.probes)))
+        driver.begin_chunk(live, clock, played, samples)
         self.tables.blocks["timed"] = timers.times_mechanisms
         computed_before = timers.computing
         self._live = None  # if this is cut short, the cells are at no one time
         with self._helpers(live, steps):
-            if self.group.size == 1:
-                self._check(clock, *driver.advance_alone(live, self._interval))
-            else:
-                self._advance_together(live, clock, steps)
+            is_finite = self._exchange.run(live, self._interval, self.statistics, self.overdue)
+        if not is_finite:
+            name = self.blueprint.name(self.blueprint.population.roster.gids[crew[BAD_CELL]])
+            raise FloatingPointError(f"the voltage of {name} is not finite at t = {clock[2 * crew[BAD_STEP] + 2]:g} ms")
+        events.receive(live, _NO_SPIKES)  # the last spikes take the delays that hold now
         self._check_faults(clock[-1])
         self._live = live
         self.t = float(clock[-1])
         self.statistics.seconds += timers.computing - computed_before
         return clock[2::2], samples
-
-    def _advance_together(self, live: Live, clock: Reals, steps: int) -> None:
-        for first in range(0, max(steps, 1), self._interval):
-            end = min(first + self._interval, steps)
-            self._exchange(live, clock[2 * end])
-            self._check(clock, *driver.advance(live, first, end))
-            if self._transfer and steps:
-                self._transfer.run(self.overdue)
 
     @contextmanager
     def _helpers(self, live: Live, steps: int) -> Iterator[None]:
@@ -295,54 +279,28 @@ class Simulation:
         crew[DISMISSED] = 0
         helpers = []
         try:
-            helpers += [_pool(count).submit(assist, live, thread + 1) for thread in range(count)]
+            helpers += [_pool(count).submit(driver.assist, live, thread + 1) for thread in range(count)]
             yield
         finally:
             crew[DISMISSED] = 1
             for helper in helpers:
                 helper.result()
 
-    def _exchange(self, live: Live, until: float) -> None:
-        group = self.group
-        mine = events.send(live, until)
-        start, waited = time.perf_counter(), group.waited
-        parts = group.exchange("spike exchange", mine.tobytes(), self.overdue)
-        timers.wait += time.perf_counter() - start
-        timers.step_wait += group.waited - waited
-        statistics = self.statistics
-        statistics.busiest[max(map(len, parts)) // _SPIKE_BYTES] += 1
-        if len(mine):
-            statistics.sent += len(mine)
-            statistics.most_sent = max(statistics.most_sent, len(mine))
-        del parts[group.rank]
-        if others := bytearray().join(parts):
-            statistics.from_others += len(others) // _SPIKE_BYTES
-            statistics.useful += events.receive(live, np.frombuffer(others, SPIKE))
-
-    def _check(self, clock: Reals, step: int, cell: int) -> None:
-        if cell >= 0:
-            name = self.blueprint.name(self.tables.cells["gid"][self.tables.placed[cell]])
-            raise FloatingPointError(f"the voltage of {name} is not finite at t = {clock[2 * step + 2]:g} ms")
-
     def _check_faults(self, time: float) -> None:
         population = self.blueprint.population
         for index, cohort in enumerate(population.cohorts):
-            if not cohort.layout.faults:
+            if not cohort.anatomy.faults:
                 continue
-            rows = list(cohort.layout.faults)
-            codes = cohort.memory[:, rows].swapaxes(1, 2).reshape(-1, len(rows))[: cohort.count]
+            rows = list(cohort.anatomy.faults)
+            codes = cohort.all_of(np.array(rows))
             if codes.any():
                 slot, column = np.argwhere(codes)[0]
                 gid = population.roster.gids[population.roster.cohorts == index][slot]
-                fault = cohort.layout.faults[rows[column]][int(codes[slot, column]) - 1]
+                fault = cohort.anatomy.faults[rows[column]][int(codes[slot, column]) - 1]
                 raise ModelError(f"{fault}, in {self.blueprint.name(gid)} by t = {time:g} ms")
 
     def new_spikes(self) -> Records:
-        """This rank's spikes since the last call, in no order. Collective: it sends the last ones on their way."""
-        if self.group.size == 1:
-            events.send(self._running, self.t)
-        else:
-            self._exchange(self._running, self.t)
+        """This rank's spikes since the last call, in no order."""
         return events.take_log(self._running)
 
     def pending(self) -> Records:
@@ -358,11 +316,11 @@ class Simulation:
     def _structure(self) -> object:
         """Events are saved by their connections' positions, so those must be the same too."""
         tables = self.tables
-        wiring = [zlib.crc32(array.data) for array in (tables.order, tables.target, tables.port)]
-        return [(len(cohort.layout.defaults), cohort.count) for cohort in self.blueprint.population.cohorts], wiring
+        wiring = [zlib.crc32(array.data) for array in (tables.starts, tables.target, tables.port)]
+        return [(len(cohort.anatomy.defaults), cohort.count) for cohort in self.blueprint.population.cohorts], wiring
 
     def save(self) -> Snapshot:
-        states = [cohort.memory[:, cohort.layout.state_rows] for cohort in self.blueprint.population.cohorts]
+        states = [cohort.all_of(cohort.anatomy.state_rows) for cohort in self.blueprint.population.cohorts]
         return Snapshot(self.t, self._structure(), states, self.pending(), self.tables.states.copy())
 
     def restore(self, snapshot: Snapshot, with_events: bool = True) -> None:
@@ -370,7 +328,7 @@ class Simulation:
         if snapshot.structure != self._structure():
             raise ModelError("the saved state is that of other cells or connections")
         for cohort, states in zip(self.blueprint.population.cohorts, snapshot.states):
-            cohort.memory[:, cohort.layout.state_rows] = states
+            cohort.set(np.arange(cohort.count), cohort.anatomy.state_rows, states)
         self.tables.states[:] = snapshot.connection_states
         self.t = snapshot.t
         self.apply_plays()

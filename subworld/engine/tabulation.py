@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..kernel.anatomy import Anatomy, Role
+from ..kernel.crew import new_crew
 from ..kernel.labels import LANES
-from ..kernel.stepping import THREADS, new_crew
 from ..kernel.tables import (
     BLOCK,
     CELL,
     NO_GID,
     OF_BLOCKS,
     OPENER,
-    PROMPTED,
+    OUTPUT,
+    PORT,
+    ROOT,
     SETTINGS,
     TAP,
     TRIGGER,
@@ -24,169 +27,182 @@ from ..kernel.tables import (
 from ..model.mechanism import ModelError
 from ..timers import timers
 from .blueprint import Blueprint, Tap
-from .population import Cohort, distinct
+from .bundles import Bundle
+from .cohort import Cohort
+from .population import distinct
 
-_BLOCK_ROWS = 384  # a block's working rows fill three quarters of a 32 kB first-level cache
+_DISTRICTS_OF_A_THREAD = 8  # so that a thread can help another that is late
+_CONNECTIONS_IN_A_DISTRICT = 32  # from one source; with more districts, a spike would spend its time finding them
 
 
 class Tabulation:
-    """`tables` holds raw addresses, of memory that this object and its blueprint keep alive."""
+    """`tables` holds raw addresses, of memory that this object keeps alive."""
 
     def __init__(self, blueprint: Blueprint) -> None:
-        self._population, self._wiring = blueprint.population, blueprint.wiring
+        population, wiring = blueprint.population, blueprint.wiring
+        self._population, self._members = population, blueprint.members
+        self.bundles = population.bundles
         self._kept: list[np.ndarray] = []
-        self._costs: list[int] = []  # for each block, the rows that one step touches
-        self._members = blueprint.members
-        self._placed = np.zeros(self._population.count, np.int64)
-        self._openers = [np.zeros(0, OPENER)]
-        self._triggers: list[tuple[int, int, float]] = []
-        ports = self._wiring.port_table()
-        self._wiring.chain()
-        self._cells = np.zeros(self._population.count, CELL)
-        self._blocks = self._place()
-        connections = self._wiring.connections
-        self._cells["has_input"][distinct(connections.target)] = 1
-        blocks = self._cells["block"]
-        self._cells["queue"] = np.where(
-            blocks < 0, np.where(self._cells["has_input"], PROMPTED, UNPROMPTED), OF_BLOCKS + blocks
-        )
+        self._costs: list[int] = []  # for each block, the numbers that one step touches
+        self._cells = np.zeros(population.count, CELL)
+        self._cells["block"] = population.blocks
+        self._ports = np.zeros(population.ports, PORT)
+        self._blocks = np.array([block for bundle in self.bundles for block in self._blocks_of(bundle)], BLOCK)
+        self._pieces: dict[np.dtype, list[np.ndarray]] = {kind: [] for kind in (OUTPUT, ROOT, TRIGGER, OPENER)}
+        self.is_artificial = np.zeros(population.count, bool)
+        numbers = np.arange(population.count)
+        for cohort, which, slots in population.by_cohort(numbers):
+            self._add(cohort, numbers[which], slots)
+
+        sources, starts, positions, _ = wiring.sort()
+        connections = wiring.connections
+        self.has_input = np.zeros(population.count, bool)
+        self.has_input[distinct(connections.target)] = True
+        self._cells["queue"] = np.where(self.is_artificial & ~self.has_input, UNPROMPTED, OF_BLOCKS + population.blocks)
+        self.openers, _ = self._joined(OPENER)
+        self.connections_with_states = positions[: len(wiring.states)]
         # The last two terms hold at usual rates of firing.
-        self.work = 1 + sum(self._costs) + len(self._cells) // 4 + len(connections.target) // 40
-        sources, starts, order = self._wiring.by_source()
+        self.work = 1 + sum(self._costs) // LANES + population.count // 4 + len(connections.target) // 40
         self.tables = Tables(
             cells=self._cells,
             blocks=self._blocks,
-            ports=ports,
-            openers=np.concatenate(self._openers),
-            triggers=np.array(self._triggers, TRIGGER),
-            placed=self._placed,
+            ports=self._ports,
+            outputs=self._by_block("output", *self._joined(OUTPUT)),
+            roots=self._by_block("root", *self._joined(ROOT)),
+            triggers=self._by_block("trigger", *self._joined(TRIGGER)),
             sources=sources,
             starts=starts,
-            order=order,
             target=connections.target,
             port=connections.port,
             weight=connections.weight,
             delay=connections.delay,
-            states=self._wiring.states,
+            states=wiring.states,
             settings=np.zeros(1, SETTINGS),
-            crew=new_crew([len(self._blocks)]),
             times=timers.kernel,
         )
+        self._threads = 0
+        self.share_out(1)
 
-    def _place(self) -> Records:
-        """Fills in the cells, and returns the blocks."""
-        cells, gids = self._cells, self._population.roster.gids
-        cells["gid"] = gids
-        numbers = np.arange(len(gids))
-        blocks, placed = [], 0
-        for cohort, which, slots in self._population.by_cohort(numbers):
-            layout, size = cohort.layout, _tiles_in_a_block(cohort)
-            cells["memory"][which] = cohort.addresses(slots)
-            if layout.artificial:
-                cells["block"][which] = -1
-            else:
-                cells["block"][which] = len(self._costs) + slots // (size * LANES)
-            output_gids = self._output_gids(cohort, gids[which])
-            cells["output_gids"][which] = output_gids.ctypes.data + slots * output_gids.strides[0]
-            if layout.gid_rows:
-                cohort.memory[cohort.index(slots, np.array(layout.gid_rows))] = gids[which][:, None] // self._members
-            self._open(cohort, numbers[which])
-            blocks += self._blocks_of(cohort, size, output_gids, placed)
-            self._placed[placed : placed + cohort.count] = numbers[which]
-            placed += cohort.count
-        return np.array([tuple(block.get(field, 0) for field in BLOCK.names or ()) for block in blocks], BLOCK)
-
-    def _open(self, cohort: Cohort, numbers: Integers) -> None:
-        for receiver in cohort.layout.receivers.values():
-            if receiver.start.routine:
-                openers = np.empty(len(numbers), OPENER)
-                openers["cell"], openers["port"] = numbers, self._wiring.port(receiver.start)
-                self._openers.append(openers)
-
-    def _output_gids(self, cohort: Cohort, gids: Integers) -> Integers:
-        output_gids = np.full((cohort.count, len(cohort.layout.outputs)), NO_GID)
-        output_gids[:, :1] = gids[:, None]
-        for slots, output, further_gids in cohort.further_outputs:
-            output_gids[slots, output] = further_gids
-        return output_gids
-
-    def _blocks_of(self, cohort: Cohort, size: int, output_gids: Integers, first_cell: int) -> list[dict[str, int]]:
-        layout, first_trigger = cohort.layout, len(self._triggers)
-        self._triggers += [(t.row * LANES, self._wiring.port(t.receiver.wake), t.flag) for t in layout.triggers]
-        output_offsets = np.array([row * LANES for row in layout.outputs.values()], np.int64)
-        self._kept += [output_gids, output_offsets, cohort.memory]
-        common = {phase.value: program for phase, program in layout.programs.items()} | {
-            "stride": cohort.memory.strides[0] // cohort.memory.itemsize,
-            "root": layout.root_row * LANES,
-            "outputs": output_gids.shape[1],
-            "output_offsets": output_offsets.ctypes.data,
-            "observes": layout.always_observe,
-            "prepares": layout.writes_parameters,
-            "first_trigger": first_trigger,
-            "end_trigger": len(self._triggers),
-            "wakes": not layout.artificial and any(receiver.wake.routine for receiver in layout.receivers.values()),
+    def _blocks_of(self, bundle: Bundle) -> list[tuple[int, ...]]:
+        anatomies = [cohort.anatomy for cohort in bundle.cohorts]
+        for cohort, ports in zip(bundle.cohorts, bundle.programs.ports):
+            self._ports[cohort.first_port : cohort.first_port + len(ports)] = ports.view(PORT)[:, 0]
+        fields = dict.fromkeys(BLOCK.names or (), 0) | {
+            "observes": any(_points_at(anatomy, "is_observed") for anatomy in anatomies),
+            "prepares": any(_points_at(anatomy, "is_prepared_from") for anatomy in anatomies),
+            "wakes": any(each.code.on_wake for each in anatomies[0].mechanisms),
         }
-        memory_at, gids_at = cohort.memory.ctypes.data, output_gids.ctypes.data
-        blocks = []
-        for tile in range(0, cohort.tiles, size):
-            tiles, first = min(size, cohort.tiles - tile), tile * LANES
-            self._costs.append(0 if layout.artificial else tiles * layout.hot_rows)
-            own = {
-                "memory": memory_at + tile * cohort.memory.strides[0],
-                "tiles": tiles,
-                "first_cell": first_cell + first,
-                "cells": min(size * LANES, cohort.count - first),
-                "output_gids": gids_at + first * output_gids.strides[0],
-            }
-            blocks.append(common | own)
+        fields |= {phase.value: program for phase, program in bundle.programs.addresses.items()}
+        hot_rows = sum(anatomy.hot_rows for anatomy in anatomies)
+        start, blocks = bundle.memory.ctypes.data, []
+        for number in range(len(bundle.memory)):
+            copies = min(bundle.copies - number * bundle.width, bundle.width)
+            fields["memory"], fields["tiles"] = start + number * bundle.memory.strides[0], -(-copies // LANES)
+            blocks.append(tuple(fields.values()))
+            self._costs.append(copies * hot_rows)
         return blocks
 
+    def _add(self, cohort: Cohort, numbers: Integers, slots: Integers) -> None:
+        anatomy, gids, starts = cohort.anatomy, self._population.roster.gids[numbers], cohort.starts(slots)
+        output_gids = np.full((cohort.count, len(anatomy.outputs)), NO_GID)
+        output_gids[:, :1] = gids[:, None]
+        for some, output, further_gids in cohort.further_outputs:
+            output_gids[some, output] = further_gids
+        self._kept.append(output_gids)
+        self._cells["memory"][numbers] = starts
+        self._cells["output_gids"][numbers] = output_gids.ctypes.data + slots * output_gids.strides[0]
+        if anatomy.gid_rows:
+            cohort.set(slots, np.array(anatomy.gid_rows), gids[:, None] // self._members)
+
+        def address(rows: list[int]) -> Integers:
+            return starts[:, None] + cohort.offsets(rows)
+
+        cell, points = numbers[:, None], anatomy.points.values()
+        if any(each.code.on_start for each in anatomy.mechanisms):
+            starting = sorted((p for p in points if p.among.code.on_start), key=lambda point: point.among.first_row)
+            ports = [cohort.first_port + point.port(Role.START) for point in starting]
+            self._list(OPENER, numbers, len(ports), cell=cell, port=ports)
+        if anatomy.artificial:
+            self.is_artificial[numbers] = True
+            return
+        self._list(ROOT, numbers, 1, address=address([anatomy.root]), cell=cell)
+        self._list(OUTPUT, numbers, len(anatomy.outputs), address=address([*anatomy.outputs.values()]), gid=output_gids)
+        if any(each.code.equations.watches for each in anatomy.mechanisms):
+            watches = [(point, watch) for point in points for watch in point.among.code.equations.watches]
+            self._list(
+                TRIGGER,
+                numbers,
+                len(watches),
+                address=address([point.row(watch.triggered) for point, watch in watches]),
+                cell=cell,
+                port=[cohort.first_port + point.port(Role.WAKE) for point, _ in watches],
+                flag=[watch.flag for _, watch in watches],
+                ticket=np.arange(-len(watches), 0),
+            )
+
+    def _list(self, kind: np.dtype, numbers: Integers, each: int, **fields: object) -> None:
+        """Notes so many records for each of these cells."""
+        records = np.empty((len(numbers), each), kind)
+        for name, values in fields.items():
+            records[name] = values
+        self._pieces[kind] += records.ravel().view(np.int64), numbers.repeat(each)
+
+    def _joined(self, kind: np.dtype) -> tuple[Records, Integers]:
+        """All records of a kind, and the cell of each."""
+        none, pieces = np.zeros(0, np.int64), self._pieces[kind]
+        return np.concatenate([none, *pieces[::2]]).view(kind), np.concatenate([none, *pieces[1::2]])
+
+    def _by_block(self, name: str, records: Records, numbers: Integers | list[int]) -> Records:
+        """Sorts the records of these cells, and tells each block its range of them."""
+        owners = self._population.blocks[numbers]
+        order = np.argsort(owners, kind="stable")
+        bounds = owners[order].searchsorted(np.arange(len(self._blocks) + 1))
+        self._blocks[f"first_{name}"], self._blocks[f"end_{name}"] = bounds[:-1], bounds[1:]
+        return records[order]
+
     def share_out(self, threads: int) -> None:
-        """Gives each thread a range of blocks, of about equal cost."""
-        threads = max(min(threads, sum(map(bool, self._costs))), 1)
-        if threads != self.tables.crew[THREADS]:
+        """Cuts the blocks into districts of about equal cost, and gives each thread a range of those."""
+        threads = max(min(threads, len(self._costs)), 1)
+        if threads == self._threads:
+            return
+        fan_out = len(self.tables.target) // max(len(self.tables.sources), 1)
+        each = max(_DISTRICTS_OF_A_THREAD * (threads > 1), fan_out // _CONNECTIONS_IN_A_DISTRICT // threads, 1)
+        ends, shares = np.array([len(self._costs)]), [1]
+        if threads * each > 1 and self._costs:
             totals = np.cumsum(self._costs)
-            ends = totals.searchsorted(totals[-1] * np.arange(1, threads) / threads, "right").tolist()
-            self.tables = self.tables._replace(crew=new_crew([*ends, len(totals)]))
+            cuts = (totals - np.divide(self._costs, 2)).searchsorted(np.linspace(0, totals[-1], threads * each + 1)[1:])
+            cuts[-1] = len(totals)
+            ends = np.unique(cuts[cuts > 0])
+            shares = ends.searchsorted(cuts[each - 1 :: each], "right").tolist()
+        self.tables = self.tables._replace(district_ends=ends, crew=new_crew(shares))
+        self._threads = threads
 
     def addresses(self, taps: list[Tap], written: bool) -> Integers:
         """Also tells each block to keep these variables fresh, or to follow their changes."""
         addresses = np.zeros(len(taps), np.int64)
+        memory, blocks = self._cells["memory"], self._population.blocks
         for k, tap in enumerate(taps):
-            cohort, slot = self._population.find(tap.number)
-            row = cohort.row(tap.path)
-            addresses[k] = cohort.addresses(slot, row)
-            block = self._cells["block"][tap.number]
-            if block < 0:
+            cohort, _ = self._population.find(tap.number)
+            anatomy, row = cohort.anatomy, cohort.row(tap.path)
+            if anatomy.artificial:
                 raise ModelError(f"{tap.path!r} of an artificial cell cannot be recorded, played or transferred")
-            if written:
-                self._blocks["prepares"][block] |= row in cohort.layout.prepared_from
-            else:
-                self._blocks["observes"][block] |= row in cohort.layout.observed_rows
+            addresses[k] = memory[tap.number] + cohort.offsets(row)
+            if row >= anatomy.nodes and (anatomy.is_prepared_from if written else anatomy.is_observed)[row]:
+                self._blocks["prepares" if written else "observes"][blocks[tap.number]] = True
         return addresses
 
     def attach(self, probes: list[Tap], inputs: list[Tap]) -> None:
         if probes or inputs or len(self.tables.probes) or len(self.tables.inputs):
-            blocks = self._blocks
             self.tables = self.tables._replace(
-                probes=self._by_block(probes, blocks["first_probe"], blocks["end_probe"], written=False),
-                inputs=self._by_block(inputs, blocks["first_input"], blocks["end_input"], written=True),
+                probes=self._taps("probe", probes, written=False), inputs=self._taps("input", inputs, written=True)
             )
 
-    def _by_block(self, taps: list[Tap], firsts: Integers, ends: Integers, written: bool) -> Records:
-        """The taps in the order of their blocks. Each block's range of them goes into `firsts` and `ends`."""
+    def _taps(self, name: str, taps: list[Tap], written: bool) -> Records:
         records = np.zeros(len(taps), TAP)
         records["address"] = self.addresses(taps, written)
         records["column"] = np.arange(len(taps))
-        owners = self._cells["block"][[tap.number for tap in taps]]
-        order = np.argsort(owners, kind="stable")
-        bounds = owners[order].searchsorted(np.arange(len(self._blocks) + 1))
-        firsts[:], ends[:] = bounds[:-1], bounds[1:]
-        return records[order]
+        return self._by_block(name, records, [tap.number for tap in taps])
 
 
-def _tiles_in_a_block(cohort: Cohort) -> int:
-    if cohort.layout.artificial:
-        return cohort.tiles
-    blocks = -(-cohort.tiles // max(_BLOCK_ROWS // cohort.layout.hot_rows, 2))
-    return -(-cohort.tiles // blocks)
+def _points_at(anatomy: Anatomy, trait: str) -> bool:
+    return bool(anatomy.aliases) and bool(getattr(anatomy, trait)[list(anatomy.aliases.values())].any())

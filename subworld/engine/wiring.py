@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernel.events import order_by_source
-from ..kernel.layout import Port, Receiver
-from ..kernel.tables import PORT, Integers, Reals, Records
+from ..kernel.anatomy import Role
+from ..kernel.events import sorted_positions
+from ..kernel.tables import Integers, Reals
+from ..model.labels import FIRST_CONNECTION
 from ..model.mechanism import ModelError
-from .population import Cohort, Population, distinct, look_up
+from .cohort import Cohort
+from .population import PIECE, Population, distinct, look_up, positions_among
 
 Namer = Callable[[int], str]  # what a message calls the cell with a gid
 
@@ -47,78 +49,50 @@ def _joined(pieces: tuple[np.ndarray, ...]) -> np.ndarray:
     return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
+class Sorted(NamedTuple):
+    """The connections of `sources[k]` are those from `starts[k]` up to `starts[k + 1]`, by their targets' blocks."""
+
+    sources: Integers
+    starts: Integers
+    positions: NDArray[np.int32]  # of each connection, in the order in which they were made
+    blocks: np.ndarray  # those of the cells, for which this holds
+
+
 class Wiring:
+    """For a run, the columns of `connections` are sorted in place, except that of the sources."""
+
     def __init__(self, population: Population, name: Namer) -> None:
         self._population = population
         self._name = name
         none = np.zeros(0, np.int32)
         self._parts = [Connections(source=none, target=none, port=none, weight=np.zeros(0), delay=np.zeros(0))]
-        self._ports: dict[Port, int] = {}
-        self._receivers: dict[int, Receiver] = {}  # by port
-        self._states: Reals | None = None
+        self._sorted: Sorted | None = None
+        self.states = np.zeros((0, 0))  # a row for each sorted connection, if any has a state; see `control.Table`
         self.count = 0
-
-    def port(self, port: Port) -> int:
-        """Its number, or -1 if it has no routine."""
-        return self._ports.setdefault(port, len(self._ports)) if port.routine else -1
-
-    def port_table(self) -> Records:
-        """Also numbers all ports that no connection ends on."""
-        for cohort in self._population.cohorts:
-            for receiver in cohort.layout.receivers.values():
-                for port in (receiver.start, receiver.connect, receiver.event, receiver.wake):
-                    self._receivers[self.port(port)] = receiver
-        others = [
-            (self.port(r.wake), self.port(r.connect)) for r in map(self._receivers.__getitem__, self._ports.values())
-        ]
-        return np.array([(*port, *more) for port, more in zip(self._ports, others)], PORT)
-
-    @property
-    def states(self) -> Reals:
-        """A row for each connection, if any has a state; see `control.Table`."""
-        if self._states is None:
-            receivers = [r for cohort in self._population.cohorts for r in cohort.layout.receivers.values()]
-            width = max((1 + r.connection_states for r in receivers if r.connect.routine), default=0)
-            self._states = np.zeros((self.count if width else 0, width))
-        return self._states
-
-    def chain(self) -> None:
-        """Lets each receiver that goes through its connections find them, the first made first."""
-        ports = [port for port, receiver in self._receivers.items() if receiver.first_connection is not None]
-        for cohort in self._population.cohorts:
-            for receiver in cohort.layout.receivers.values():
-                if receiver.first_connection is not None:
-                    cohort.memory[:, receiver.first_connection] = -1
-        if not ports:
-            return
-        connections = self.connections
-        for position in np.flatnonzero(np.isin(connections.port, ports))[::-1]:
-            cohort, slot = self._population.find(connections.target[position])
-            column, row = cohort.column(slot), self._receivers[connections.port[position]].first_connection
-            self.states[position, 0], column[row] = column[row], position
 
     def add(self, sources: Integers, numbers: Integers, synapse: str | None, weight: Reals, delay: Reals) -> None:
         # Each cell's port is looked up once, however many connections end on it.
         cells = distinct(numbers)
         port_of = np.zeros(self._population.count, np.int32)
         for cohort, which, _ in self._population.by_cohort(cells):
-            port_of[cells[which]] = self.port(self._synapse(cohort, synapse, cells[which][0]).event)
+            port_of[cells[which]] = cohort.first_port + self._synapse(cohort, synapse, cells[which][0])
         self.add_ports(sources, numbers, look_up(port_of, numbers), weight, delay)
 
     def add_ports(self, sources: Integers, numbers: Integers, ports: np.ndarray, weight: Reals, delay: Reals) -> None:
+        """It takes over the arrays."""
+        self._unsort()
         self._parts.append(
             Connections(
                 sources, numbers.astype(np.int32, copy=False), ports.astype(np.int32, copy=False), weight, delay
             )
         )
         self.count += len(numbers)
-        self._states = None
 
-    def _synapse(self, cohort: Cohort, name: str | None, example: int) -> Receiver:
-        ports = cohort.layout.synapses
+    def _synapse(self, cohort: Cohort, name: str | None, example: int) -> int:
+        ports = cohort.anatomy.synapses
         if name is None and len(ports) == 1:
             return next(iter(ports.values()))
-        if name not in ports:
+        if not name or name not in ports:
             cell = self._name(self._population.roster.gids[example])
             known = ", ".join(filter(None, ports)) or "no point with an on_event method"
             problem = "needs the name of a synapse" if name is None and ports else f"has no synapse {name!r}"
@@ -134,12 +108,60 @@ class Wiring:
             self._parts = [Connections(*(_joined(columns.pop(0)) for _ in Connections._fields))]
         return self._parts[0]
 
-    def by_source(self) -> tuple[Integers, Integers, NDArray[np.int32]]:
-        """The distinct sources, where each one's connections start in the order, and the order."""
-        source = self.connections.source
-        sources = distinct(source).astype(np.int64)
-        starts, order = order_by_source(source, sources)
-        return sources, starts, order
+    def where(self, made: slice) -> slice | np.ndarray:
+        """The present positions of some connections, which count in the order in which they were made."""
+        return made if self._sorted is None else self._sorted.positions[made]
+
+    def _unsort(self) -> None:
+        if self._sorted is not None:
+            for column in self.connections[1:]:
+                column[:] = look_up(column, self._sorted.positions)
+            self._sorted = None
+
+    def sort(self) -> Sorted:
+        """A spike then finds its connections in a row. Those to one cell keep the order in which they were made."""
+        blocks = self._population.blocks
+        if self._sorted is None or self._sorted.blocks is not blocks:
+            self._unsort()
+            source, target, *_ = self.connections
+            sources = distinct(source).astype(np.int64)
+            by_block, _ = sorted_positions(look_up(blocks, target), blocks.max(initial=0).item() + 1)
+            keys = positions_among(sources, source)
+            _move(keys, by_block)
+            by_source, starts = sorted_positions(keys, len(sources))
+            positions = look_up(by_source, by_block)
+            del keys, by_block, by_source
+            for column in self.connections[1:]:
+                _move(column, positions)
+            self._sorted = Sorted(sources, starts, positions, blocks)
+            self._make_states(positions)
+        return self._sorted
+
+    def _make_states(self, positions: NDArray[np.int32]) -> None:
+        """Also lets each point that goes through its connections find them, the first made first."""
+        cohorts = self._population.cohorts
+        codes = {each.code for cohort in cohorts for each in cohort.anatomy.mechanisms}
+        width = max((1 + code.equations.connection_states for code in codes if code.on_connect), default=0)
+        self.states = np.zeros((self.count if width else 0, width))
+        rows = {}  # by port
+        for cohort in cohorts if any(FIRST_CONNECTION in code.variables for code in codes) else ():
+            for point in cohort.anatomy.points.values():
+                if FIRST_CONNECTION in point.among.code.variables:
+                    row = cohort.stored_at[point.row(FIRST_CONNECTION)]
+                    rows[cohort.first_port + point.port(Role.EVENT)] = row
+                    cohort.memory[:, row] = -1
+        if rows:
+            _, target, port, *_ = self.connections
+            for position in positions[np.isin(port, list(rows))[positions]][::-1]:
+                cohort, slot = self._population.find(target[position])
+                column, row = cohort.column(slot), rows[port[position]]
+                self.states[position, 0], column[row] = column[row], position
+
+
+def _move(column: np.ndarray, positions: NDArray[np.int32]) -> None:
+    values = column.copy()
+    for start in range(0, len(column), PIECE):
+        column[positions[start : start + PIECE]] = values[start : start + PIECE]
 
 
 def name_by_gid(gid: int) -> str:

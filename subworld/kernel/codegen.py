@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Protocol
 
 from llvmlite import ir
@@ -21,33 +21,40 @@ class Listing(Protocol):
     variables: list[Label]
     stores: dict[Label, Value]
     signal: Value | None
-    lanes: int
+    columns: tuple[Label, ...]
+    column_of: dict[Label, int]
 
 
-def module_of(routine: Listing, symbol: str) -> ir.Module:
+def module_of(routine: Listing, symbol: str, lanes: int) -> ir.Module:
     module = ir.Module(symbol)
-    signature = ir.FunctionType(INT, [DOUBLE.as_pointer(), INT.as_pointer(), INT, INT, INT, DOUBLE.as_pointer()])
-    function = ir.Function(module, signature, symbol)
+    doubles, integers = DOUBLE.as_pointer(), INT.as_pointer()
+    function = ir.Function(module, ir.FunctionType(INT32, [doubles, integers, integers, INT, INT, doubles]), symbol)
     function.attributes.add("nounwind")
-    memory, offsets, places, tiles, stride, context = function.args
+    memory, bases, indices, places, tiles, context = function.args
     code = ir.IRBuilder(function.append_basic_block())
     signalled = code.alloca(INT)
     code.store(INT(0), signalled)
-    writer = _Writer(code, routine.lanes, context)
+    *starts, spacing = _words(code, bases, len(routine.variables) + 1)
+    array = {label: code.gep(memory, [start]) for label, start in zip(routine.variables, starts)}
+    writer = _Writer(code, lanes, context, spacing)
 
     with _counting(code, places) as place:
-        first = code.gep(offsets, [code.mul(place, INT(len(routine.variables)))])
-        offset = {label: code.load(code.gep(first, [INT(k)])) for k, label in enumerate(routine.variables)}
-        with _counting(code, tiles) as tile:
-            start = code.gep(memory, [code.mul(tile, stride)])
-            writer.row = lambda label: code.gep(start, [offset[label]])
+        width = len(routine.columns)
+        firsts = _words(code, code.gep(indices, [code.mul(place, INT(width))]), width)
+        with _counting(code, tiles) if lanes == LANES else nullcontext(INT(0)) as tile:
+            here = [code.add(first, code.mul(tile, INT(LANES))) for first in firsts]
+            writer.row = lambda label: code.gep(array[label], [here[routine.column_of[label]]])
             writer.emit([*routine.stores.values(), *([] if routine.signal is None else [routine.signal])])
             for label, value in routine.stores.items():
                 code.store(writer.number(value), writer.address(label), align=8)
             if routine.signal is not None:
                 code.store(code.or_(code.load(signalled), writer.bits(writer.truth(routine.signal))), signalled)
-    code.ret(code.load(signalled))
+    code.ret(code.trunc(code.load(signalled), INT32))
     return module
+
+
+def _words(code: ir.IRBuilder, first: ir.Value, count: int) -> list[ir.Value]:
+    return [code.load(code.gep(first, [INT(k)])) for k in range(count)]
 
 
 @contextmanager
@@ -70,9 +77,10 @@ class _Writer(Vectors):
 
     row: Callable[[Label], ir.Value]
 
-    def __init__(self, code: ir.IRBuilder, lanes: int, context: ir.Value) -> None:
+    def __init__(self, code: ir.IRBuilder, lanes: int, context: ir.Value, spacing: ir.Value) -> None:
         super().__init__(code, lanes)
         self._context = context
+        self._spacing = spacing
         self._words = {name: code.load(code.gep(context, [INT(k)])) for k, name in enumerate(CONTEXT)}
         self._spread = {name: self.spread(word) for name, word in self._words.items()}
         self._nowhere = code.alloca(DOUBLE)  # takes the accesses of lanes that have none to make
@@ -154,18 +162,17 @@ class _Writer(Vectors):
         position = self.number(index)
         is_there = code.and_(self._active, code.fcmp_ordered(">=", position, self.constant(0.0)))
         if isinstance(array, Array):
-            first, stride = self.row(array.first), LANES
+            first, stride = self.row(array.first), self._spacing
             is_there = code.and_(is_there, code.fcmp_ordered("<", position, self.constant(float(array.size))))
         else:
-            first, stride = code.inttoptr(code.fptosi(self._words[array.value], INT), DOUBLE.as_pointer()), 1
+            first, stride = code.inttoptr(code.fptosi(self._words[array.value], INT), DOUBLE.as_pointer()), INT(1)
         if written:
             is_there = code.and_(is_there, self.truth(written[1]))
-        steps = code.mul(
-            code.fptosi(code.select(is_there, position, self.constant(0.0)), self.whole), self.integer(stride)
-        )
+        positions = code.fptosi(code.select(is_there, position, self.constant(0.0)), self.whole)
         found = self.constant(0.0)
         for lane in range(self.lanes):
-            element = code.gep(first, [code.add(code.extract_element(steps, INT32(lane)), INT(lane))])
+            steps = code.mul(code.extract_element(positions, INT32(lane)), stride)
+            element = code.gep(first, [code.add(steps, INT(lane))])
             element = code.select(code.extract_element(is_there, INT32(lane)), element, self._nowhere)
             if written:
                 code.store(code.extract_element(self.number(written[0]), INT32(lane)), element)

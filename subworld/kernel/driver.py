@@ -1,25 +1,52 @@
-"""The compiled loop over one minimum-delay interval: events in, time steps, spikes out.
+"""The compiled loop over a chunk of steps, interval by interval: spikes in, time steps, spikes out.
 
-An interval has four parts. Sources that nothing can influence fire ahead (`send`), so that they may
-connect with no delay. The ranks exchange spikes. `receive` turns them into events. `advance` gives the
-artificial cells their events and takes each block of cells through all the steps.
+Sources that nothing can influence fire ahead, so that they may connect with no delay. Then the ranks swap spikes.
+Then each district turns them into events, and takes its blocks through all the steps of the interval.
 """
 
 from __future__ import annotations
 
+from enum import IntEnum
 from functools import cache
 
 import numpy as np
 
 from ..timers import Part
 from . import cache as disk
-from . import events, handlers
-from .events import dispatch, send
-from .native import compiled, doubles, now, widen
-from .stepping import BAD_CELL, BAD_STEP, DISMISSED, FIRST_HALF, SECOND_HALF, assist, integrate, new_crew, run_program
-from .tables import SETTINGS, Integers, Live, Reals, Records, T, Tables, new_context, new_live
+from . import events, handlers, post
+from .crew import BAD_CELL, DISMISSED, finish, has_work, is_dismissed, new_crew, open_interval
+from .events import hear
+from .handlers import wake_until
+from .native import borrowed, compiled, doubles, inner, now, widen, yield_core
+from .post import Post, arrive_soon, new_post, read_spikes, read_values, send, write_spikes, write_values
+from .stepping import run_program, work
+from .tables import (
+    OPENER,
+    SETTINGS,
+    SPIKE,
+    UNPROMPTED,
+    Integers,
+    Live,
+    Reals,
+    Records,
+    T,
+    Tables,
+    new_context,
+    new_live,
+)
 
-_EVENT_TIME, _INTEGRATE_TIME, _TRANSFER_TIME = map(int, (Part.EVENT, Part.INTEGRATE, Part.TRANSFER))
+
+class Halt(IntEnum):
+    """Why `advance` has returned."""
+
+    DONE = 0
+    WAITING = 1  # for the letters of other ranks
+    UNREADABLE = 2  # see `read_spikes`
+    NOT_FINITE = 3  # the crew's words tell where
+
+
+_DONE, _WAITING, _UNREADABLE, _NOT_FINITE = map(int, Halt)
+_TRANSFER_TIME = int(Part.TRANSFER)
 
 
 @compiled
@@ -33,7 +60,7 @@ def run_programs(live: Live, programs: Integers, time: float) -> None:
 
 
 @compiled
-def read_values(taps: Records) -> Reals:
+def sample(taps: Records) -> Reals:
     values = np.empty(len(taps))
     for tap in taps:
         values[tap.column] = doubles(tap.address)[0]
@@ -48,45 +75,83 @@ def copy_values(copies: Records) -> None:
 
 @compiled
 def begin_chunk(live: Live, clock: Reals, played: Reals, samples: Reals) -> None:
-    live.clock = clock
-    live.played = played
-    live.samples = samples
+    """The caller keeps the arrays alive."""
+    live.clock, live.played, live.samples = borrowed((clock, played, samples))
+    live.tables.crew[BAD_CELL] = -1
+
+
+@inner
+def _swap(live: Live, mail: Post, until: float, context: int) -> int:
+    """Hears of all spikes so far. It goes on where a call that returned WAITING has left off."""
+    state = mail.state[0]
+    if not state.posted:
+        wake_until(live, widen(UNPROMPTED), until, context)
+        write_values(mail)
+        if state.ranks > 1:
+            send(mail, write_spikes(live, mail))
+    if state.ranks > 1:
+        if not arrive_soon(mail):
+            return _WAITING
+        state.posted = 0
+        if not read_spikes(live, mail):
+            return _UNREADABLE
+    if state.step and len(mail.targets) and len(live.samples):  # the values of each step go to the next
+        start = now()
+        read_values(mail)
+        live.tables.times[_TRANSFER_TIME] += now() - start
+    for time, gid in live.outbox:
+        hear(live, time, gid)
+        live.log.append((time, gid))
+    live.outbox.clear()
+    return _DONE
+
+
+@inner
+def _interval(live: Live, first: int, end: int, context: int) -> None:
+    """From one half step to another, on all threads."""
+    crew = live.tables.crew
+    open_interval(crew, first, end)
+    work(live, widen(0), context)
+    while finish(crew, widen(0)) < len(live.tables.district_ends):
+        yield_core()
+    if len(live.heard):
+        live.heard.clear()
 
 
 @compiled
-def advance(live: Live, first: int, end: int) -> tuple[int, int]:
-    """One interval of the chunk. Returns the first step and cell (or -1) with a voltage that is not finite."""
-    tables, start = live.tables, now()
-    dispatch(live, live.clock[2 * end])
-    dispatched = now()
-    tables.crew[BAD_CELL] = -1
-    halves = FIRST_HALF | SECOND_HALF
-    if len(tables.links) and end > first:  # then the interval is one step
-        copy_values(tables.links)
-        integrate(live, first, end, widen(FIRST_HALF))
-        copy_values(tables.links)
-        halves = SECOND_HALF
-    integrate(live, first, end, halves)
-    integrated = now()
-    tables.times[_EVENT_TIME] += dispatched - start
-    tables.times[_INTEGRATE_TIME] += integrated - dispatched
-    if len(tables.copies) and end > first:
-        copy_values(tables.copies)
-        tables.times[_TRANSFER_TIME] += now() - integrated
-    return tables.crew[BAD_STEP], tables.crew[BAD_CELL]
+def advance(live: Live, post: Post, interval: int) -> int:
+    """Goes on from the post's step to the end of the chunk, and swaps the last spikes. Returns a `Halt`."""
+    tables, mail, steps = live.tables, borrowed(post), len(live.samples)
+    state, context = mail.state[0], new_context(tables)
+    while True:
+        first, end = 2 * min(state.step, steps), 2 * min(state.step + interval, steps)
+        halt = _swap(live, mail, live.clock[end], context.ctypes.data)
+        if halt != _DONE or state.step >= max(steps, 1):
+            break
+        # With links an interval is one step, and they are made before both of its halves.
+        for stop in range(first + 1 if len(tables.links) and steps else end, end + 1):
+            if stop > first:
+                copy_values(tables.links)
+            _interval(live, first, stop, context.ctypes.data)
+            first = stop
+        state.step += interval
+        if tables.crew[BAD_CELL] >= 0:
+            halt = _NOT_FINITE
+            break
+    context[T] = 0  # keeps the array alive for as long as its address is in use
+    return halt
 
 
 @compiled
-def advance_alone(live: Live, interval: int) -> tuple[int, int]:
-    """A whole chunk with no other rank to wait for."""
-    steps = len(live.samples)
-    for first in range(0, max(steps, 1), interval):
-        end = min(first + interval, steps)
-        send(live, live.clock[2 * end])
-        step, cell = advance(live, first, end)
-        if cell >= 0:
-            return step, cell
-    return steps, -1
+def assist(live: Live, thread: int) -> None:
+    """The life of a further thread during one chunk."""
+    crew, context = live.tables.crew, new_context(live.tables)
+    while not is_dismissed(crew):
+        if has_work(crew, thread):
+            work(live, thread, context.ctypes.data)
+        else:
+            yield_core()
+    context[T] = 0  # keeps the array alive for as long as its address is in use
 
 
 @cache
@@ -95,18 +160,20 @@ def load() -> None:
     with disk.compiling():
         tables = Tables(crew=new_crew([0]), settings=np.zeros(1, SETTINGS), times=np.zeros(len(Part)))
         tables.crew[DISMISSED] = 1
-        live = new_live(tables)
+        live, mail = new_live(tables), new_post(0, 1, 0, 0)
         run_programs(live, np.zeros(0, np.int64), 0.0)
-        handlers.start(live)
+        handlers.start(live, np.zeros(0, OPENER), tables.port)
         events.schedule(live, events.pending(live))
-        events.receive(live, send(live, 0.0))
+        events.receive(live, np.zeros(0, SPIKE))
         events.take_log(live)
-        begin_chunk(live, np.zeros(1), np.zeros((0, 0)), np.zeros((0, 0)))
-        advance(live, 0, 0)
-        advance_alone(live, 1)
+        events.sorted_positions(tables.port, 0)
+        chunk = np.zeros(1), np.zeros((0, 0)), np.zeros((0, 0))
+        begin_chunk(live, *chunk)
+        advance(live, mail, 1)
         assist(live, 1)
-        for width in (np.int32, np.int64):
-            starts, order = events.order_by_source(np.zeros(0, width), tables.sources)
-            events.shortest_delays(starts, order, tables.delay)
-        copy_values(tables.copies)
-        read_values(tables.probes)
+        post.send(mail, 0)
+        post.have_arrived(mail)
+        post.write_values(mail)
+        post.read_values(mail)
+        copy_values(tables.links)
+        sample(tables.probes)

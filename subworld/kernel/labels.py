@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 
-LANES = 8  # the cells in a tile
+from ..model.expression import Label
+from ..model.labels import Shared
+
+LANES = 8  # the numbers in a vector
 
 
-class Term(Enum):
+class Term(IntEnum):
     """The numbers of one node's equation."""
 
     VOLTAGE = auto()
@@ -18,6 +21,7 @@ class Term(Enum):
     AXIAL = auto()  # the conductance to the parent
     DIAGONAL = auto()
     RHS = auto()
+    INVERSE = auto()  # of the diagonal, where that is the same in every step
     FACTOR = auto()  # of the parent's new voltage in this node's
 
 
@@ -30,17 +34,17 @@ class OfNode:
 
 
 @dataclass(frozen=True)
-class SoFar:
-    """The sum that a step has gathered in a diagonal or a right-hand side, until the present routine."""
+class Half:
+    """The axial resistance of one side (0 or 1) of a segment."""
 
-    total: OfNode
+    side: int
 
 
 @dataclass(frozen=True)
-class Half:
-    """The axial resistance of one side (0 or 1) of a segment; between two nodes, of the first or the second half."""
+class Along:
+    """The first or the second `Half` between a node and its parent."""
 
-    side: int
+    number: int
 
 
 @dataclass(frozen=True)
@@ -57,9 +61,26 @@ class Answer:
     position: int
 
 
+class Index(IntEnum):
+    """What a place is known by: which instance of the mechanism it is, at which node, and so on."""
+
+    OWN = 0
+    NODE = 1
+    SEGMENT = 2
+    PARENT = 3
+
+
 BASE, LEAK, DRIVE, AXIAL = map(OfNode, (Term.BASE, Term.LEAK, Term.DRIVE, Term.AXIAL))
-DIAGONAL, RHS, FACTOR = map(OfNode, (Term.DIAGONAL, Term.RHS, Term.FACTOR))
+DIAGONAL, RHS, INVERSE, FACTOR = map(OfNode, (Term.DIAGONAL, Term.RHS, Term.INVERSE, Term.FACTOR))
 
 
 def of_parent(label: OfNode) -> OfNode:
     return OfNode(label.term, parent=True)
+
+
+def index_of(label: Label) -> Index:
+    if isinstance(label, OfNode):
+        return Index.PARENT if label.parent else Index.NODE
+    if isinstance(label, Shared | Half):
+        return Index.SEGMENT
+    return Index.NODE if label == "v" else Index.OWN

@@ -1,240 +1,117 @@
-"""Gives each variable of a cell its row in a tile, and lists the routines of each phase."""
+"""Where the variables of some cells lie in the memory of a block.
+
+That memory is [row, copy]: `width` copies of each cell lie side by side, and each variable is a run of rows, with one
+for each node, segment or instance. With 8 copies or more, a vector holds one row of 8 cells. With fewer it holds
+`pack` rows, so that the segments of even one cell fill it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from enum import Enum
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from ..model.expression import Label
-from ..model.labels import FAULT, FIRED, FIRST_CONNECTION, GID, INSTANCE, Hidden
-from ..model.mechanism import Mechanism, ModelError
-from ..timers import timers
-from . import membrane
-from .labels import LANES
-from .routine import Routine
+from ..model.labels import Shared
+from .anatomy import Anatomy, Instances, Rows
+from .cable_anatomy import CableAnatomy
+from .forest import Forest
+from .labels import LANES, Half, OfNode, Term
+from .mechanism_code import MechanismCode
 
-RowOf = Callable[[Label], int]
-
-
-class Phase(Enum):
-    """Each value is the field of a block that holds the phase's program.
-
-    At t = 0 come INITIAL, the handlers that start single instances, STARTED, the first events, OBSERVE and SETTLE.
-    """
-
-    PREPARE = "prepare"
-    INITIAL = "initial"
-    STARTED = "started"
-    SETTLE = "settle"
-    DETECT = "detect"
-    BEFORE_STEP = "before_step"
-    OBSERVE = "observe"
-    SOLVE = "solve"
-    ADVANCE = "advance"
+ZERO_ROW = 0
 
 
-class Port(NamedTuple):
-    """What an event calls."""
+class Arrays(NamedTuple):
+    """Some variables of equal length, one after another."""
 
-    routine: int = 0  # this and the next are addresses
-    offsets: int = 0
-    sends: int = 0  # how many events the routine may send to its own instance
-    output: int = -1  # which of the cell's outputs it may fire
-    is_plain: bool = False  # it needs only the time and the weight, and has no answer
+    starts: dict[Label, int]
+    length: int
 
 
-class Receiver(NamedTuple):
-    """The ports of a mechanism at one place. One that it lacks has no routine."""
+class Placement(NamedTuple):
+    """All instances of one mechanism. Each table has a row for an instance, with `MechanismCode.columns`."""
 
-    start: Port
-    connect: Port
-    event: Port
-    wake: Port
-    connection_states: int
-    first_connection: int | None  # the row that must hold it
-
-
-class Trigger(NamedTuple):
-    """Where the row is true after DETECT, the receiver is woken with the flag."""
-
-    row: int
-    flag: float
-    receiver: Receiver
-
-
-class Instruction(NamedTuple):
-    """A program is an array of these, and ends with one of zeros."""
-
-    routine: int = 0
-    offsets: int = 0
-    places: int = 0
-    timer: int = 0
-
-
-class _Call(NamedTuple):
-    routine: Routine
-    places: list[list[int]]  # for each, the row of each of the routine's variables
+    code: MechanismCode
+    arrays: Arrays
+    members: list[Instances]  # those of each cell
+    instances: Rows  # in the cells' own order
+    vectors: Rows  # the first of each whole vector; for points, it holds only for their own variables
 
 
 class Layout:
-    artificial = False
-    always_observe = False  # some mechanism reads an ion current
+    def __init__(self, anatomies: Sequence[Anatomy], width: int) -> None:
+        """The cells are of one family."""
+        self.anatomies, self.width = anatomies, width
+        self.pack = max(LANES // width, 1)
+        self.rows = self.pack  # from ZERO_ROW on, they stay 0
+        self.forest: Forest | None = None
+        self.common: dict[Label, int] = {}  # the starts of the nodes' and the segments' variables
+        self._pieces: list[list[Rows]] = [[] for _ in anatomies]
+        self._spare: list[Rows] = [np.zeros((2, 0), np.int64)]
+        if cables := [anatomy for anatomy in anatomies if isinstance(anatomy, CableAnatomy)]:
+            self._add_cables(cables)
+        self.placements = [self._add_mechanism(list(each)) for each in zip(*(a.mechanisms for a in anatomies))]
+        self.stored_at = list(map(np.concatenate, self._pieces))  # for each cell, the row here of each of its own
+        self.spare_rows, self.original_rows = np.concatenate(self._spare, axis=1)
+        for placement in self.placements:
+            self._bind(placement)
 
-    def __init__(self) -> None:
-        self._rows: dict[tuple[Hashable, Label], int] = {}
-        self._names: dict[Hashable, list[str]] = {}  # of each owner's variables
-        self._defaults: list[float] = []
-        self._calls: dict[Phase, list[_Call]] = {phase: [] for phase in Phase}
-        self._paths: dict[str, NDArray[np.int64]] = {}
-        self._absent: set[str] = set()
-        self._kept: list[NDArray[np.int64]] = []  # the driver knows only their addresses
-        self._parameter_rows: set[int] = set()
-        self.receivers: dict[str | None, Receiver] = {}  # for each point that takes events
-        self.triggers: list[Trigger] = []
-        self.faults: dict[int, list[str]] = {}  # by the row that counts among them
-        self.gid_rows: list[int] = []
-        self.writes_parameters = False  # through a pointer
-        self.outputs: dict[str | None, int] = {}  # for each point that fires: the row that says so
-        self.observed_rows: set[int] = set()
-        self.prepared_from: set[int] = set()
-        self.voltage_rows: list[int] = []
-        self.geometry_rows: set[int] = set()
-        self.root_row = 0
+    def _allocate(self, labels: Iterable[Label], length: int) -> Arrays:
+        starts = {label: self.rows + k * length for k, label in enumerate(labels)}
+        self.rows += len(starts) * length
+        return Arrays(starts, length)
 
-    def _row(self, owner: Hashable, label: Label, default: float = 0.0) -> int:
-        if (owner, label) not in self._rows:
-            self._rows[owner, label] = len(self._defaults)
-            self._defaults.append(default)
-            if isinstance(label, str) and not isinstance(label, Hidden):
-                self._names.setdefault(owner, []).append(label)
-        return self._rows[owner, label]
+    def _store(self, starts: list[int], places: Iterable[Rows], original: Rows) -> None:
+        """The next variables of each cell start there. `original` tells which place each place repeats."""
+        column = np.array(starts, np.int64)[:, None]
+        for pieces, own in zip(self._pieces, places):
+            pieces.append((column + own).ravel())
+        if len(spare := np.flatnonzero(original != np.arange(len(original)))):
+            self._spare.append(np.stack([(column + spare).ravel(), (column + original[spare]).ravel()]))
 
-    def _call(self, phase: Phase, routine: Routine | None, row_of: RowOf) -> None:
-        if routine is None:
-            return
-        calls, rows = self._calls[phase], [row_of(label) for label in routine.variables]
-        if not calls or calls[-1].routine is not routine:
-            calls.append(_Call(routine, []))
-        calls[-1].places.append(rows)
-        if phase is Phase.PREPARE:
-            self.prepared_from.update(rows)
+    def _add_cables(self, cables: list[CableAnatomy]) -> None:
+        self.forest = forest = Forest(cables, self.pack)
+        shared = list(map(Shared, cables[0].shared))
+        of_nodes = self._allocate(map(OfNode, Term), forest.nodes).starts
+        self.common = of_nodes | self._allocate([*shared, Half(0), Half(1)], forest.segments).starts
+        self.common |= {OfNode(term, parent=True): self.common[OfNode(term)] for term in Term}
+        self.common["v"] = self.common[OfNode(Term.VOLTAGE)]
+        nodes = [forest.place[shift : shift + cable.nodes] for shift, cable in zip(forest.shifts, cables)]
+        self._store([self.common["v"]], nodes, forest.original)
+        segments = [places[: cable.tree.segments] for places, cable in zip(nodes, cables)]
+        self._store([self.common[label] for label in shared], segments, forest.original[: forest.segments])
 
-    def _keep(self, numbers: ArrayLike) -> int:
-        self._kept.append(np.array(numbers, dtype=np.int64))
-        return self._kept[-1].ctypes.data
+    def _add_mechanism(self, members: list[Instances]) -> Placement:
+        code, forest = members[0].code, self.forest
+        *firsts, count = accumulate((len(each.nodes) for each in members), initial=0)
+        instances = np.zeros((count, len(code.columns)), np.int64)
+        if forest:
+            instances[:, 1] = forest.places([each.nodes for each in members])
+        if forest and not members[0].points:
+            places = np.flatnonzero(forest.where(lambda membrane: code in membrane.users))  # type: ignore[arg-type]
+            instances[:, 0], instances[:, 2] = places.searchsorted(instances[:, 1]), instances[:, 1]
+            original = places.searchsorted(forest.original[places])
+        else:
+            places = np.zeros(count + -count % self.pack, np.int64)
+            instances[:, 0] = np.arange(count)
+            original = np.minimum(np.arange(len(places)), count - 1)
+            if forest:
+                instances[:, 2] = forest.places([each.segments for each in members])
+        vectors = np.zeros((len(places) // self.pack, len(code.columns)), np.int64)
+        vectors[:, 0], vectors[:, 1:3] = np.arange(0, len(places), self.pack), places[:: self.pack, None]
+        arrays = self._allocate([*code.variables, *code.scratch], len(places))
+        own = [instances[first : first + len(each.nodes), 0] for first, each in zip(firsts, members)]
+        self._store([arrays.starts[label] for label in code.variables], own, original)
+        return Placement(code, arrays, members, instances, vectors)
 
-    def _add_variables(
-        self, owner: Hashable, kind: type[Mechanism], code: membrane.MechanismCode, row_of: RowOf
-    ) -> None:
-        for name in (*kind.parameters, *kind.states, *code.equations.variables):
-            if name not in code.equations.ion_writes:
-                self._row(owner, name, kind.parameters.get(name, 0.0))
-        self._parameter_rows.update(map(row_of, kind.parameters))
-        if code.equations.faults:
-            self.faults[row_of(FAULT)] = code.equations.faults
-        if kind.streams or INSTANCE in code.equations.variables:
-            self._defaults[row_of(INSTANCE)] = len(self.gid_rows)
-            self.gid_rows.append(row_of(GID))
-            self._parameter_rows.update(map(row_of, (GID, INSTANCE)))
-
-    def _add_receiver(self, name: str | None, code: membrane.MechanismCode, row_of: RowOf) -> None:
-        equations = code.equations
-        output = list(self.outputs).index(name) if name in self.outputs else -1
-
-        def port(answering: membrane.Answering | None) -> Port:
-            if answering is None:
-                return Port()
-            routine, fires, sends = answering
-            offsets = self._keep([row_of(label) * LANES for label in routine.variables])
-            is_plain = not (fires or sends or equations.on_connect)
-            return Port(routine.address, offsets, sends, output if fires else -1, is_plain)
-
-        if equations.handlers():
-            self.receivers[name] = receiver = Receiver(
-                start=port(code.on_start),
-                connect=port(code.on_connect),
-                event=port(code.on_event),
-                wake=port(code.on_wake),
-                connection_states=equations.connection_states,
-                first_connection=row_of(FIRST_CONNECTION) if FIRST_CONNECTION in equations.variables else None,
-            )
-            self.triggers += [Trigger(row_of(watch.triggered), watch.flag, receiver) for watch in equations.watches]
-
-    @cached_property
-    def synapses(self) -> dict[str | None, Receiver]:
-        return {name: receiver for name, receiver in self.receivers.items() if receiver.event.routine}
-
-    def _instruction(self, call: _Call) -> Instruction:
-        return Instruction(
-            routine=call.routine.address,
-            offsets=self._keep(np.array(call.places) * LANES),
-            places=len(call.places),
-            timer=timers.mechanisms[call.routine.owner].ctypes.data,
-        )
-
-    @cached_property
-    def programs(self) -> dict[Phase, int]:
-        """The address of each."""
-        return {phase: self._keep([*map(self._instruction, self._calls[phase]), Instruction()]) for phase in Phase}
-
-    @cached_property
-    def defaults(self) -> NDArray[np.float64]:
-        return np.array(self._defaults)
-
-    @cached_property
-    def hot_rows(self) -> int:
-        """How many rows a time step touches."""
-        calls = [call for phase in (Phase.DETECT, Phase.SOLVE, Phase.ADVANCE) for call in self._calls[phase]]
-        return len({row for call in calls for rows in call.places for row in rows}) or 1
-
-    @cached_property
-    def state_rows(self) -> list[int]:
-        """All that a run can change."""
-        return sorted(set(range(len(self._defaults))) - self._parameter_rows - self.prepared_from)
-
-    def has(self, path: str) -> bool:
-        if path not in self._paths and path not in self._absent:
-            try:
-                self.rows(path)
-            except ModelError:
-                self._absent.add(path)
-        return path in self._paths
-
-    def rows(self, path: str) -> NDArray[np.int64]:
-        """The rows that a path such as "soma.hh.gnabar", "dend(0.3).v" or "syn.tau" stands for."""
-        if path not in self._paths:
-            self._paths[path] = np.array(self._resolve(path))
-        return self._paths[path]
-
-    def _resolve(self, path: str) -> list[int]:
-        raise NotImplementedError
-
-    def _find(self, owner: Hashable, name: str, path: str) -> int:
-        if (owner, name) not in self._rows:
-            known = self._names.get(owner, ())
-            raise ModelError(f"{path!r}: there is no variable {name!r} here; there are {', '.join(known)}")
-        return self._rows[owner, name]
-
-
-class ArtificialLayout(Layout):
-    artificial = True
-
-    def __init__(self, kind: type[Mechanism]) -> None:
-        super().__init__()
-        code = membrane.code_of(kind, False)
-
-        def row_of(label: Label) -> int:
-            return self._row(None, label)
-
-        self._add_variables(None, kind, code, row_of)
-        self._call(Phase.PREPARE, code.prepare, row_of)
-        self.outputs[None] = row_of(FIRED)
-        self._add_receiver(None, code, row_of)
-
-    def _resolve(self, path: str) -> list[int]:
-        return [self._find(None, path, path)]
+    def _bind(self, placement: Placement) -> None:
+        """A pointer's index is the row of its variable."""
+        for column, name in enumerate(placement.code.columns[3:], 3):
+            placement.instances[:, column] = [
+                stored_at[anatomy.aliases.get(row, row)]
+                for anatomy, stored_at, each in zip(self.anatomies, self.stored_at, placement.members)
+                for row in each.rows(name)
+            ]

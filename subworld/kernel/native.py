@@ -16,6 +16,7 @@ from numba.extending import intrinsic
 from . import cache
 
 Function = TypeVar("Function", bound=Callable[..., object])
+Arrays = TypeVar("Arrays")
 Typing = tuple[object, Callable[..., ir.Value]]  # of an intrinsic: its signature, and what emits its code
 
 
@@ -49,24 +50,35 @@ doubles, integers = _pointer_to(types.float64), _pointer_to(types.int64)
 
 
 @intrinsic
-def _call(
-    _: object,
-    routine: object,
-    memory: object,
-    offsets: object,
-    places: object,
-    tiles: object,
-    stride: object,
-    context: object,
-) -> Typing:
-    def emit(_: object, code: ir.IRBuilder, signature: object, args: list[ir.Value]) -> ir.Value:
-        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 6)
-        return code.call(code.inttoptr(args[0], kind.as_pointer()), args[1:])
+def _call(_: object, function: object, *words: types.Tuple) -> Typing:
+    def emit(context: Any, code: ir.IRBuilder, signature: Any, args: list[ir.Value]) -> ir.Value:
+        given = zip(cgutils.unpack_tuple(code, args[1]), signature.args[1])
+        values = [context.cast(code, value, kind, types.int64) for value, kind in given]
+        kind = ir.FunctionType(ir.IntType(32), [ir.IntType(64)] * len(values))
+        return code.sext(code.call(code.inttoptr(args[0], kind.as_pointer()), values), ir.IntType(64))
 
-    return types.int64(*[types.int64] * 7), emit
+    return types.int64(types.int64, types.StarArgTuple(words)), emit
 
 
-call_routine: Callable[..., int] = _call
+call: Callable[..., int] = _call  # the C function at an address, which takes integers and pointers, and returns an int
+
+
+@intrinsic
+def _borrowed(_: object, arrays: types.Type) -> Typing:
+    def disown(context: Any, code: ir.IRBuilder, kind: Any, value: ir.Value) -> ir.Value:
+        if isinstance(kind, types.BaseTuple):
+            items = zip(kind, cgutils.unpack_tuple(code, value))
+            return context.make_tuple(code, kind, [disown(context, code, *item) for item in items])
+        array = context.make_array(kind)(context, code, value)
+        array.meminfo = array.meminfo.type(None)
+        return array._getvalue()  # noqa: SLF001 (numba documents it)
+
+    return arrays(arrays), lambda context, code, _, args: disown(context, code, arrays, args[0])
+
+
+# An array, or a tuple of them, whose references are not counted: threads would fight over the counts.
+# Something else must keep it alive.
+borrowed: Callable[[Arrays], Arrays] = _borrowed
 
 
 @intrinsic
@@ -103,3 +115,5 @@ yield_core = types.ExternalFunction("sched_yield", types.int32())
 
 # Gives a constant or a narrow integer the usual type, so that numba compiles what it is passed to only once.
 widen: Callable[[int], int] = np.int64  # type: ignore[assignment]
+# An index of this type is not tested for counting from the end, which tells in a tight loop.
+unsigned: Callable[[int], int] = np.uint64  # type: ignore[assignment]

@@ -1,8 +1,4 @@
-"""Compiled: takes the blocks of cells through the steps of one interval, on any number of threads.
-
-Each thread has its own range of blocks, which so stay in its cache, and helps the others when that is done. Blocks
-do not touch each other within an interval, so who computes one makes no difference to the result.
-"""
+"""Compiled: takes the blocks of cells through the steps of one interval, in NEURON's order of operations."""
 
 from __future__ import annotations
 
@@ -10,32 +6,18 @@ from heapq import heappush
 
 import numpy as np
 
-from .handlers import LOCK, fire, first_time, handle, lock, unlock, wake_first
-from .labels import LANES
-from .layout import Instruction
-from .native import atomic_add, atomic_set, call_routine, compiled, doubles, inner, integers, now, widen, yield_core
-from .tables import OF_BLOCKS, WEIGHT, Integers, Live, Reals, Record, Records, T, new_context
+from ..timers import Part
+from .crew import BAD_CELL, BAD_STEP, END, FIRST, claim, finish, lock, unlock
+from .handlers import fire, handle, wake_until
+from .native import borrowed, call, doubles, inner, integers, now, unsigned, widen
+from .programs import Instruction
+from .queues import DUE, route, take_due
+from .tables import OF_BLOCKS, WEIGHT, Live, Reals, Record, Records, T
 
-# The words of `Tables.crew`. After them comes a cache line for each thread, with its share of the blocks.
-THREADS, DISMISSED, FIRST, END, BAD_STEP, BAD_CELL, HALVES = range(7)
-FIRST_HALF, SECOND_HALF = 1, 2  # the bits of that word: up to the new voltages, and from there
-_LINE = 8
-_FINISHED, _SHARES = _LINE, LOCK + _LINE
-_NEXT_BLOCK, _FIRST_BLOCK, _END_BLOCK = range(3)  # the words of a share
-
-_ROUTINE, _OFFSETS, _PLACES, _TIMER = map(Instruction._fields.index, ("routine", "offsets", "places", "timer"))
-_INSTRUCTION = len(Instruction._fields)
+_ROUTINE, _BASES, _INDICES, _PLACES, _TIMER = range(_INSTRUCTION := len(Instruction._fields))
+_SEND_TIME, _EVENT_TIME = int(Part.SEND), int(Part.EVENT)
 _SPIKE_LAG = 1e-10  # NEURON dates a threshold crossing this much after the step's start
-
-
-def new_crew(ends: list[int]) -> Integers:
-    """`ends` gives the end of each thread's blocks."""
-    crew = np.zeros(_SHARES + _LINE * len(ends), np.int64)
-    crew[THREADS] = len(ends)
-    shares = crew[_SHARES:].reshape(-1, _LINE)
-    shares[:, _FIRST_BLOCK] = [0, *ends[:-1]]
-    shares[:, _NEXT_BLOCK] = shares[:, _END_BLOCK] = ends
-    return crew
+_NOTHING_DUE, _NO_ENDS = np.zeros(0, DUE), np.zeros(0, np.int32)
 
 
 @inner
@@ -44,8 +26,8 @@ def run_program(program: int, block: Record, context: int) -> int:
     while integers(program)[_ROUTINE]:
         words = integers(program)
         start = now() if block.timed else 0.0
-        signal |= call_routine(
-            words[_ROUTINE], block.memory, words[_OFFSETS], words[_PLACES], block.tiles, block.stride, context
+        signal |= call(
+            words[_ROUTINE], block.memory, words[_BASES], words[_INDICES], words[_PLACES], block.tiles, context
         )
         if block.timed:
             doubles(words[_TIMER])[0] += now() - start
@@ -54,44 +36,39 @@ def run_program(program: int, block: Record, context: int) -> int:
 
 
 @inner
-def _deliver(live: Live, index: int, position: int, until: float, context: int) -> int:
+def _deliver(live: Live, index: int, due: Records, position: int, until: float, context: int) -> int:
     """A block's events up to `until`, from the one at `position`. Returns the position of the next."""
-    tables, due, end = live.tables, live.due, live.due_starts[index + 1]
+    tables = live.tables
     wakes = tables.blocks[index].wakes
-    while True:
-        time = due[position].time if position < end else np.inf
-        if wakes and first_time(live.own[OF_BLOCKS + index]) <= min(time, until):
-            wake_first(live, live.own[OF_BLOCKS + index], context)
-            continue
-        if time > until:
-            return position
-        event = due[position]
+    while position < len(due) and due[unsigned(position)].time <= until:
+        event = due[unsigned(position)]
         position += 1
-        if event.routine:
+        if wakes:
+            wake_until(live, OF_BLOCKS + index, event.time, context)
+        handler, memory = tables.ports[unsigned(event.port)], tables.cells[unsigned(event.cell)].memory
+        if handler.is_plain:
             doubles(context)[T], doubles(context)[WEIGHT] = event.time, event.weight
-            call_routine(event.routine, event.memory, event.offsets, 1, 1, 0, context)
+            call(handler.routine, memory, handler.bases, handler.indices, 1, 1, context)
         else:
-            cell, port = widen(tables.target[event.connection]), widen(tables.port[event.connection])
-            handle(live, cell, port, event.time, 0.0, event.connection, context)
+            handle(live, widen(event.cell), widen(event.port), event.time, 0.0, widen(event.connection), context)
+    if wakes:
+        wake_until(live, OF_BLOCKS + index, until, context)
+    return position
 
 
 @inner
-def _trigger(live: Live, index: int, time: float) -> None:
-    """Wakes the instances whose watched conditions have become true."""
+def _answer_signal(live: Live, index: int, time: float) -> None:
+    """Sends the block's spikes, and wakes the instances whose watched conditions have become true."""
     tables = live.tables
     block = tables.blocks[index]
+    for k in range(block.first_output, block.end_output):
+        if doubles(tables.outputs[k].address)[0]:
+            fire(live, time + _SPIKE_LAG, tables.outputs[k].gid)
     for k in range(block.first_trigger, block.end_trigger):
         trigger = tables.triggers[k]
-        for cell in range(block.cells):
-            if _read(block, cell, trigger.offset):
-                ticket = float(k - block.end_trigger)
-                event = time, tables.placed[block.first_cell + cell], trigger.port, ticket, trigger.flag, widen(-1)
-                heappush(live.own[OF_BLOCKS + index], event)
-
-
-@inner
-def _read(block: Record, cell: int, offset: int) -> float:
-    return doubles(block.memory)[cell // LANES * block.stride + offset + cell % LANES]
+        if doubles(trigger.address)[0]:
+            event = time, trigger.cell, trigger.port, trigger.ticket, trigger.flag, widen(-1)
+            heappush(live.own[OF_BLOCKS + index], event)
 
 
 @inner
@@ -104,105 +81,75 @@ def _play(block: Record, inputs: Records, values: Reals, row: int, context: int)
 
 
 @inner
-def _send_spikes(outbox: list[tuple[float, int]], block: Record, time: float, crew: int) -> None:
-    for cell in range(block.cells):
-        for output in range(block.outputs):
-            if _read(block, cell, integers(block.output_offsets)[output]):
-                gid = integers(block.output_gids)[cell * block.outputs + output]
-                fire(outbox, crew, time + _SPIKE_LAG, gid)
-
-
-@inner
-def _note_failure(block: Record, step: int, crew: int) -> bool:
+def _note_failure(live: Live, block: Record, step: int) -> bool:
     """Keeps the first voltage that is not finite. The lanes past the last cell do not count."""
-    for cell in range(block.cells):
-        if not abs(_read(block, cell, block.root)) < np.inf:
+    roots, crew, found = live.tables.roots, live.tables.crew, False
+    for k in range(block.first_root, block.end_root):
+        if not abs(doubles(roots[k].address)[0]) < np.inf:
+            found = True
             lock(crew)
-            words = integers(crew)
-            if words[BAD_CELL] < 0 or (step, block.first_cell + cell) < (words[BAD_STEP], words[BAD_CELL]):
-                words[BAD_STEP], words[BAD_CELL] = step, block.first_cell + cell
+            if crew[BAD_CELL] < 0 or (step, roots[k].cell) < (crew[BAD_STEP], crew[BAD_CELL]):
+                crew[BAD_STEP], crew[BAD_CELL] = step, roots[k].cell
             unlock(crew)
-            return True
-    return False
+    return found
 
 
 @inner
-def work(live: Live, thread: int) -> None:
-    """Computes blocks until none is left, in NEURON's order of operations."""
+def _step_block(live: Live, index: int, first: int, end: int, due: Records, here: int) -> None:
+    """From one half step to another. The first half of a step goes up to the new voltages."""
     clock, played, samples = live.clock, live.played, live.samples
-    tables, outbox, starts = live.tables, live.outbox, live.due_starts
-    blocks, probes, inputs, words = tables.blocks, tables.probes, tables.inputs, tables.crew
-    context = new_context(tables)
-    here, crew = context.ctypes.data, words.ctypes.data
-    for turn in range(words[THREADS]):
-        share = _SHARES + _LINE * ((thread + turn) % words[THREADS])
-        while True:
-            index = atomic_add(crew + 8 * (share + _NEXT_BLOCK), 1)
-            if index >= words[share + _END_BLOCK]:
-                break
-            # Only now is the interval certain: it cannot end before this block does.
-            block = blocks[index]
-            due = live.due
-            position, stop = starts[index], starts[index + 1]
-            first, end = words[FIRST], words[END]
-            changes = block.prepares or block.first_input < block.end_input
-            for step in range(first, end if integers(block.solve)[_ROUTINE] else first):
-                begin, middle, then = clock[2 * step], clock[2 * step + 1], clock[2 * step + 2]
-                if words[HALVES] & FIRST_HALF:
-                    context[T] = begin
-                    if run_program(block.detect, block, here):
-                        _send_spikes(outbox, block, begin, crew)
-                        if block.wakes:
-                            _trigger(live, index, begin)
-                    if block.wakes or (position < stop and due[position].time <= middle):
-                        position = _deliver(live, index, position, middle, here)
-                    context[T] = middle
-                    if changes:
-                        _play(block, inputs, played, 2 * step, here)
-                    run_program(block.before_step, block, here)
-                    if block.observes or step == len(samples) - 1:
-                        run_program(block.observe, block, here)
-                    if run_program(block.solve, block, here) and _note_failure(block, step, crew):
-                        break
-                else:
-                    while position < stop and due[position].time <= middle:
-                        position += 1
-                if words[HALVES] & SECOND_HALF:
-                    context[T] = then
-                    if changes:
-                        _play(block, inputs, played, 2 * step + 1, here)
-                    run_program(block.advance, block, here)
-                    for k in range(block.first_probe, block.end_probe):
-                        samples[step, probes[k].column] = doubles(probes[k].address)[0]
-                    if block.wakes or (position < stop and due[position].time <= then):
-                        position = _deliver(live, index, position, then, here)
-            if (position < stop or block.wakes) and words[HALVES] & SECOND_HALF:
-                _deliver(live, index, position, clock[2 * end], here)
-            atomic_add(crew + 8 * _FINISHED, 1)
-    context[T] = 0  # keeps the array alive for as long as its address is in use
+    block, probes, inputs = live.tables.blocks[index], live.tables.probes, live.tables.inputs
+    changes = block.prepares or block.first_input < block.end_input
+    context, position = doubles(here), widen(0)
+    for half in range(first, end if integers(block.solve)[_ROUTINE] else first):
+        step, then = half >> 1, clock[half + 1]
+        if half & 1 == 0:
+            context[T] = clock[half]
+            if run_program(block.detect, block, here):
+                _answer_signal(live, index, clock[half])
+        else:
+            context[T] = then
+            if changes:
+                _play(block, inputs, played, half, here)
+            run_program(block.advance, block, here)
+            for k in range(block.first_probe, block.end_probe):
+                samples[step, probes[k].column] = doubles(probes[k].address)[0]
+        if block.wakes or (position < len(due) and due[position].time <= then):
+            position = _deliver(live, index, due, position, then, here)
+        if half & 1 == 0:
+            context[T] = then
+            if changes:
+                _play(block, inputs, played, half, here)
+            run_program(block.before_step, block, here)
+            run_program(block.observe if block.observes or step == len(samples) - 1 else block.feed, block, here)
+            if run_program(block.solve, block, here) and _note_failure(live, block, step):
+                return
+    if block.wakes or position < len(due):
+        _deliver(live, index, due, position, clock[end], here)
 
 
 @inner
-def integrate(live: Live, first: int, end: int, halves: int) -> None:
-    words = live.tables.crew
-    crew, count = words.ctypes.data, len(live.tables.blocks)
-    words[FIRST], words[END] = first, end
-    words[HALVES] = halves
-    words[_FINISHED] = 0
-    for share in range(_SHARES, len(words), _LINE):
-        atomic_set(crew + 8 * (share + _NEXT_BLOCK), words[share + _FIRST_BLOCK])
-    work(live, 0)
-    while atomic_add(crew + 8 * _FINISHED, 0) < count:
-        yield_core()
-
-
-@compiled
-def assist(live: Live, thread: int) -> None:
-    """The life of a further thread during one chunk."""
-    words = live.tables.crew
-    crew, share = words.ctypes.data, _SHARES + _LINE * thread
-    while not atomic_add(crew + 8 * DISMISSED, 0):
-        if atomic_add(crew + 8 * (share + _NEXT_BLOCK), 0) < words[share + _END_BLOCK]:
-            work(live, thread)
-        else:
-            yield_core()
+def work(live: Live, thread: int, context: int) -> None:
+    """Computes districts until none is left. The first thread keeps the time."""
+    crew, times = live.tables.crew, live.tables.times
+    while True:
+        district = claim(crew, thread)
+        if district < 0:
+            return
+        queue, first, end = live.districts[district], crew[FIRST], crew[END]
+        due, ends = _NOTHING_DUE, _NO_ENDS
+        if len(live.heard) or queue.earliest <= live.clock[end]:
+            start = now()
+            route(live, district)
+            routed = now()
+            if queue.earliest <= live.clock[end]:
+                due, ends = take_due(live, district, first, end)
+            if thread == 0:
+                times[_SEND_TIME] += routed - start
+                times[_EVENT_TIME] += now() - routed
+        position = 0
+        for block in range(queue.first_block, queue.end_block):
+            stop = ends[block - queue.first_block] if len(ends) else 0
+            _step_block(live, block, first, end, borrowed(due)[position:stop], context)
+            position = stop
+        finish(crew, widen(1))

@@ -11,9 +11,9 @@ from numba.typed import List
 from numpy.typing import NDArray
 
 from ..model.control import CONTEXT
-from .layout import Phase, Port
-from .membrane import CONTEXT_SIZE
-from .native import compiled, inner
+from .mechanism_code import CONTEXT_SIZE
+from .native import borrowed, compiled, inner
+from .programs import Phase, Port
 
 Reals: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
@@ -24,80 +24,63 @@ NO_GID = np.iinfo(np.int64).min
 T, DT, CELSIUS, SEED = map(CONTEXT.index, ("t", "dt", "celsius", "seed"))
 WEIGHT, FLAG, CONNECTION = map(CONTEXT.index, ("weight", "flag", "connection"))
 _WEIGHTS, _STATES, _WIDTH = map(CONTEXT.index, ("weights", "states", "width"))
-# The first two of `Live.own`. Those of the blocks follow.
-UNPROMPTED, PROMPTED, OF_BLOCKS = range(3)
+UNPROMPTED, OF_BLOCKS = range(2)  # in `Live.own`: the heap of the sources with no input, and then each block's
 
 
-def _of_integers(*names: str) -> np.dtype[np.void]:
-    return np.dtype([(name, "i8") for name in names])
+def record_of(*integers: str, reals: tuple[str, ...] = ()) -> np.dtype[np.void]:
+    return np.dtype([*((name, "f8") for name in reals), *((name, "i8") for name in integers)])
 
 
-SPIKE = np.dtype([("time", "f8"), ("gid", "i8")])
-# An event's code is its connection's position in `Tables.order`, or ~k if cell k has sent it itself. Events that
-# are due together thus come in the order of their source gids, whatever the placement.
+SPIKE = record_of("gid", reals=("time",))
+# An event's code is its connection's position, or ~k if cell k has sent it itself. Connections are sorted by source,
+# so events that are due together come in the order of their source gids, whatever the placement.
 # The other fields belong to events of the second kind; see `Send`.
 EVENT = np.dtype(
     [("time", "f8"), ("code", "i8"), ("port", "i8"), ("ticket", "f8"), ("flag", "f8"), ("connection", "i8")]
 )
-PORT = _of_integers(*Port._fields, "wake", "connect")  # the last two are other ports of the same receiver
-CELL = _of_integers(
+PORT = record_of(*Port._fields)
+CELL = record_of(
     "memory",
-    "block",  # -1 for an artificial cell
-    "gid",
+    "block",
     "output_gids",  # the address of an array [output]
-    "has_input",
     "queue",  # in `Live.own`
 )
-OPENER = _of_integers("cell", "port")  # what is called at t = 0
-TRIGGER = np.dtype([("offset", "i8"), ("port", "i8"), ("flag", "f8")])
-# Cells of one shape that go through an interval together. Offsets and the stride count doubles.
-BLOCK = _of_integers(
+OPENER = record_of("cell", "port")  # what is called at t = 0
+OUTPUT = record_of("address", "gid")  # a point that can fire, and the variable that says whether it has
+ROOT = record_of("address", "cell")  # the voltage that shows a failure first
+TRIGGER = record_of("address", "cell", "port", reals=("flag", "ticket"))  # where it is true, the port is woken
+TAP = record_of("address", "column")  # a variable that is recorded or played, and its column among the samples
+COPY = record_of("source", "target")  # addresses
+# Cells that go through an interval together.
+BLOCK = record_of(
     "memory",
-    "tiles",
-    "stride",  # from tile to tile
-    "first_cell",  # among the cells of all blocks
-    "cells",
-    "root",  # the offset of the voltage that shows a failure first
-    "outputs",  # how many points of each cell can fire
-    "output_offsets",  # the address of an array [output]
-    "output_gids",  # the address of an array [cell, output]
-    "first_probe",
-    "end_probe",
-    "first_input",
-    "end_input",
+    "tiles",  # of 8 copies
+    *(f"{end}_{table}" for table in ("output", "root", "trigger", "probe", "input") for end in ("first", "end")),
     "observes",  # whether something needs the observed values at every step
     "prepares",  # whether something changes a parameter at every step
     "timed",
-    "first_trigger",
-    "end_trigger",
     "wakes",  # whether its cells send events to themselves
     *(phase.value for phase in Phase),  # the address of each program
 )
-TAP = _of_integers("address", "column")  # a variable that is recorded or played, and its column among the samples
-COPY = _of_integers("source", "target")  # addresses
-# An event on its way to a synapse: when, and all that the call takes.
-# The routine is 0 unless the port is plain.
-DUE = np.dtype(
-    [("time", "f8"), ("weight", "f8"), *((name, "i8") for name in ("routine", "memory", "offsets", "connection"))]
-)
-SETTINGS = np.dtype([("dt", "f8"), ("celsius", "f8"), ("seed", "f8")])  # `seed` is the random streams' global index
+# Blocks that share a queue of events, and that one thread takes at a time. See `queues.py`.
+DISTRICT = record_of("first_block", "end_block", "count", "far", reals=("earliest", "horizon"))
+WAITING = np.dtype([("time", "f8"), ("connection", "i4"), ("cell", "i4")])  # an event in such a queue
+SETTINGS = record_of(reals=("dt", "celsius", "seed"))  # `seed` is the random streams' global index
 
 
 class Tables(NamedTuple):
     cells: Records = np.zeros(0, CELL)
     blocks: Records = np.zeros(0, BLOCK)
     ports: Records = np.zeros(0, PORT)
+    outputs: Records = np.zeros(0, OUTPUT)
+    roots: Records = np.zeros(0, ROOT)
+    triggers: Records = np.zeros(0, TRIGGER)
     probes: Records = np.zeros(0, TAP)
     inputs: Records = np.zeros(0, TAP)
-    copies: Records = np.zeros(0, COPY)
-    links: Records = np.zeros(0, COPY)  # as copies, but fresh for both halves of a step
-    openers: Records = np.zeros(0, OPENER)
-    triggers: Records = np.zeros(0, TRIGGER)
-    placed: Integers = np.zeros(0, np.int64)  # the cells, in the order of the blocks
-    # Sorted gids. The connections of sources[k] are order[starts[k]:starts[k + 1]].
+    links: Records = np.zeros(0, COPY)  # made before both halves of a step
+    # Sorted gids. The connections of sources[k] are those from starts[k] up to starts[k + 1], by their targets' blocks.
     sources: Integers = np.zeros(0, np.int64)
     starts: Integers = np.zeros(0, np.int64)
-    order: NDArray[np.int32] = np.zeros(0, np.int32)
     # For each connection.
     target: NDArray[np.int32] = np.zeros(0, np.int32)
     port: NDArray[np.int32] = np.zeros(0, np.int32)
@@ -105,7 +88,8 @@ class Tables(NamedTuple):
     delay: Reals = np.zeros(0)
     states: Reals = np.zeros((0, 0))  # see control.Table
     settings: Records = np.zeros(0, SETTINGS)  # one record
-    crew: Integers = np.zeros(0, np.int64)  # how the threads share out the blocks; see stepping.py
+    district_ends: Integers = np.zeros(0, np.int64)  # among the blocks
+    crew: Integers = np.zeros(0, np.int64)  # how the threads share out the districts; see `crew.py`
     times: Reals = np.zeros(0)  # seconds, by timers.Part
 
 
@@ -116,12 +100,13 @@ class Live(Protocol):
     """A run as compiled code has it. Python passes it around, and cannot look inside."""
 
     tables: Tables
-    events: list[tuple[float, int]]  # a heap
+    owner: Tables  # keeps the former alive
+    districts: Records
+    waiting: list[Records]  # the events in each district's queue
     own: list[list[OwnEvent]]  # heaps of the events that cells have sent to themselves
-    outbox: list[tuple[float, int]]  # spikes that are not yet events
+    outbox: list[tuple[float, int]]  # spikes that no rank has heard of yet
+    heard: list[tuple[float, int]]  # spikes that are not yet events, each with its position in `Tables.sources`
     log: list[tuple[float, int]]  # spikes that Python has not yet fetched
-    due: Records  # block k has due[due_starts[k]:due_starts[k + 1]]
-    due_starts: Integers
     # The present chunk of steps.
     clock: Reals  # at every half step
     played: Reals  # [half step, input]
@@ -139,16 +124,17 @@ class _LiveProxy(structref.StructRefProxy):
 
 structref.define_boxing(_LiveType, _LiveProxy)
 
-TIMED = types.Tuple((types.float64, types.int64))  # a time, and a code or a gid
+_TIMED = types.Tuple((types.float64, types.int64))
 _OWN = types.Tuple((types.float64, types.int64, types.int64, types.float64, types.float64, types.int64))
 _OWN_HEAP = types.ListType(_OWN)
+_EVENTS = typeof(np.zeros(0, WAITING))
 _LIVE = _LiveType(
     [
-        ("tables", typeof(Tables())),
-        *((name, types.ListType(TIMED)) for name in ("events", "outbox", "log")),
+        *((name, typeof(Tables())) for name in ("tables", "owner")),
+        ("districts", typeof(np.zeros(0, DISTRICT))),
+        ("waiting", types.ListType(_EVENTS)),
         ("own", types.ListType(_OWN_HEAP)),
-        ("due", typeof(np.zeros(0, DUE))),
-        ("due_starts", types.int64[::1]),
+        *((name, types.ListType(_TIMED)) for name in ("outbox", "heard", "log")),
         ("clock", types.float64[::1]),
         ("played", types.float64[:, ::1]),
         ("samples", types.float64[:, ::1]),
@@ -156,20 +142,28 @@ _LIVE = _LiveType(
 )
 
 
-@compiled
 def new_live(tables: Tables) -> Live:
+    districts = np.zeros(len(tables.district_ends), DISTRICT)
+    districts["end_block"], districts["first_block"][1:] = tables.district_ends, tables.district_ends[:-1]
+    districts["earliest"], districts["horizon"] = np.inf, -np.inf
+    return _new_live(tables, districts, np.zeros(0, WAITING))
+
+
+@compiled
+def _new_live(tables: Tables, districts: Records, no_events: Records) -> Live:
     live = structref.new(_LIVE)
-    live.tables = tables
-    live.events = List.empty_list(TIMED)
+    live.owner = tables
+    live.tables = borrowed(tables)
+    live.districts = districts
+    live.waiting = List.empty_list(_EVENTS)
+    for _ in range(len(districts)):
+        live.waiting.append(no_events)
     live.own = List.empty_list(_OWN_HEAP)
     for _ in range(OF_BLOCKS + len(tables.blocks)):
         live.own.append(List.empty_list(_OWN))
-    live.outbox = List.empty_list(TIMED)
-    live.log = List.empty_list(TIMED)
-    live.due = np.zeros(0, DUE)
-    live.due_starts = np.zeros(len(tables.blocks) + 2, np.int64)
-    live.clock = np.zeros(1)
-    live.played = live.samples = np.zeros((0, 0))
+    live.outbox = List.empty_list(_TIMED)
+    live.heard = List.empty_list(_TIMED)
+    live.log = List.empty_list(_TIMED)
     return live
 
 

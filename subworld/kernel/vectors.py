@@ -12,6 +12,7 @@ from llvmlite import ir
 
 from ..model.expression import Expr, Value
 from ..model.tracing import TABLE_COLUMNS
+from .cache import processor
 
 DOUBLE, INT, INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 
@@ -26,6 +27,8 @@ _EXP_SERIES = (
     *(0.0013888888917213717, 0.008333333367332009, 0.04166666666662413, 0.16666666666615607),
     *(0.5000000000000001, 1.0000000000000013),
 )
+_EXP2_SERIES = (*(c * math.log(2) ** (10 - k) for k, c in enumerate(_EXP_SERIES)), 1.0)
+_SHIFTER = 1.5 * 2**52  # adding it rounds, and leaves the whole number in the low bits
 
 
 class Vectors:
@@ -77,6 +80,8 @@ class Vectors:
     def compute(self, node: Expr) -> ir.Value:
         if node.op == "where":
             return self.code.select(self.truth(node.args[0]), *map(self.number, node.args[1:]))
+        if node.op == "exp2":
+            return self.exp2(*self.number(node.args[0]), node.label)
         if node.op == "column":
             return self.number(node.args[0])[node.label]
         args = [self.number(arg) for arg in node.args]
@@ -92,7 +97,11 @@ class Vectors:
             return self.lane_by_lane(node.op, args)
         if node.op == "table":
             return self.interpolate(node, *args)
-        functions: dict[str, Callable[[ir.Value], ir.Value]] = {"exp": self.exp, "log": self.log}
+        functions: dict[str, Callable[[ir.Value], ir.Value]] = {
+            "exp": self.exp,
+            "exp2_parts": self.exp2_parts,
+            "log": self.log,
+        }
         return functions[node.op](*args)
 
     def lane_by_lane(self, name: str, args: list[ir.Value]) -> ir.Value:
@@ -130,12 +139,29 @@ class Vectors:
         code = self.code
         x = self.choose(x, "<", -708.0, -708.0, x)
         x = self.choose(x, ">", 709.0, 709.0, x)
-        shifter = 1.5 * 2**52 + 1023  # adding it rounds, and leaves k's biased exponent in the low bits
+        shifter = _SHIFTER + 1023  # the bias of an exponent
         shifted = self.fma(x, 1 / math.log(2), shifter)
         k = code.fsub(shifted, self.constant(shifter))
         r = self.fma(k, -_LN2_LOW, self.fma(k, -_LN2_HIGH, x))
         scale = code.bitcast(code.shl(code.bitcast(shifted, self.whole), self.integer(52)), self.real)
         return self.fma(self.series(r, _EXP_SERIES), code.fmul(r, scale), scale)
+
+    def exp2_parts(self, x: ir.Value) -> list[ir.Value]:
+        """For x = k + r: k as an exponent's bits, r, and the series' even and odd halves, which run side by side."""
+        code = self.code
+        x = self.choose(x, "<", -1020.0, -1020.0, x)
+        x = self.choose(x, ">", 1020.0, 1020.0, x)
+        shifted = code.fadd(x, self.constant(_SHIFTER))
+        r = code.fsub(x, code.fsub(shifted, self.constant(_SHIFTER)))
+        square = code.fmul(r, r)
+        k = code.shl(code.bitcast(shifted, self.whole), self.integer(52))
+        return [k, r, self.series(square, _EXP2_SERIES[::2]), self.series(square, _EXP2_SERIES[1::2])]
+
+    def exp2(self, k: ir.Value, r: ir.Value, even: ir.Value, odd: ir.Value, sign: int) -> ir.Value:
+        """2 ** (sign * x)."""
+        code = self.code
+        bits = code.bitcast(self.fma(r if sign > 0 else code.fneg(r), odd, even), self.whole)
+        return code.bitcast(code.add(bits, k) if sign > 0 else code.sub(bits, k), self.real)
 
     def log(self, x: ir.Value) -> ir.Value:
         """k * log(2) + 2 * atanh((m - 1) / (m + 1)), with m within a factor sqrt(2) of 1."""
@@ -150,7 +176,7 @@ class Vectors:
         return self.choose(x, "<", 0.0, math.nan, self.choose(x, "==", 0.0, -math.inf, result))
 
     def interpolate(self, node: Expr, position: ir.Value) -> list[ir.Value]:
-        """All columns at once: a whole row for each lane, then a transposition. Gathers are slower."""
+        """All columns at once, from the row of each lane. Gathers are slower."""
         code, rows = self.code, [[*row, *[0.0] * (TABLE_COLUMNS - len(row))] for row in node.label]
         rises = [[b - a for a, b in zip(low, high)] for low, high in zip(rows, [*rows[1:], rows[-1]])]
         row_type = ir.VectorType(DOUBLE, TABLE_COLUMNS)
@@ -163,15 +189,40 @@ class Vectors:
         position = self.choose(position, ">", len(rows) - 1.0, len(rows) - 1.0, position)
         index = code.fptosi(position, ir.VectorType(INT32, self.lanes))
         fraction = code.fsub(position, code.sitofp(index, self.real))
-        values = []
-        for lane in range(self.lanes):
-            row = code.gep(table, [INT(0), code.shl(code.zext(code.extract_element(index, INT32(lane)), INT), INT(1))])
+        numbers = [code.zext(code.extract_element(index, INT32(lane)), INT) for lane in range(self.lanes)]
+        found = [code.gep(table, [INT(0), code.shl(number, INT(1))]) for number in numbers]
+        if self.lanes == TABLE_COLUMNS and "+avx512f" in processor()[1]:
+            return self._by_whole_rows(found, fraction)
+        return self._by_pairs(found, fraction)
+
+    def _by_whole_rows(self, rows: list[ir.Value], fraction: ir.Value) -> list[ir.Value]:
+        """For a processor whose registers hold one. A transposition follows."""
+        code, values = self.code, []
+        for lane, row in enumerate(rows):
             weight = self.shuffle(fraction, fraction, [lane] * TABLE_COLUMNS)
             values.append(self.fma(code.load(code.gep(row, [INT(1)])), weight, code.load(row)))
-        if self.lanes == 1:
-            return [self.shuffle(values[0], values[0], [column]) for column in range(TABLE_COLUMNS)]
         for bit in (1, 2, 4):
             low = [8 + k - bit if k & bit else k for k in range(8)]
             high = [8 + k if k & bit else k + bit for k in range(8)]
             values = [self.shuffle(values[k & ~bit], values[k | bit], high if k & bit else low) for k in range(8)]
         return values
+
+    def _by_pairs(self, rows: list[ir.Value], fraction: ir.Value) -> list[ir.Value]:
+        """Two columns at a time, for the even lanes and for the odd ones. No shuffle crosses 128 bits."""
+        code, size = self.code, max(self.lanes, 2)
+        pairs = [code.bitcast(row, ir.VectorType(DOUBLE, 2).as_pointer()) for row in rows * (size // self.lanes)]
+
+        def joined(parity: int, pair: int) -> ir.Value:
+            pieces = [code.load(code.gep(row, [INT(pair)])) for row in pairs[parity::2]]
+            while len(pieces) > 1:
+                pieces = [self.shuffle(a, b, list(range(2 * a.type.count))) for a, b in zip(pieces[::2], pieces[1::2])]
+            return pieces[0]
+
+        weights = [self.shuffle(fraction, fraction, [(k & ~1 | p) % self.lanes for k in range(size)]) for p in (0, 1)]
+        columns = []
+        for pair in range(TABLE_COLUMNS // 2):
+            even, odd = (self.fma(joined(p, TABLE_COLUMNS // 2 + pair), weights[p], joined(p, pair)) for p in (0, 1))
+            columns += [
+                self.shuffle(even, odd, [k % 2 * size + (k & ~1 | c) for k in range(self.lanes)]) for c in (0, 1)
+            ]
+        return columns

@@ -303,3 +303,14 @@ class Cell(Savable):
         """
         sections, regions = with_stub(self.sections, self.points, self.regions, length, diam, x)
         return replace(self, sections=sections, regions=regions)
+
+
+def values_by_part(cell: Cell) -> dict[str, Mapping[str, float | Sequence[float]]]:
+    """As `Cell.values`, but by the name of each section or point, and with the values of unused ions too."""
+    parts: dict[str, Mapping[str, float | Sequence[float]]] = {}
+    for name, section in cell.sections.items():
+        parts[name] = values = {**section.geometry, **section.ions}
+        for channel in section.mechanisms:
+            prefix = type(channel).__name__
+            values |= {f"{prefix}.{key}": value for key, value in channel.values.items()}
+    return parts | {name: point.mechanism.values for name, point in cell.points.items()}

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.population import Cohort, Population
-from ..kernel.layout import Layout
+from ..engine.cohort import Cohort
+from ..engine.population import Population
+from ..kernel.anatomy import Anatomy
 from ..kernel.tables import Integers
 from ..model.cell import Cell
 from ..model.mechanism import ArtificialCell, ModelError
@@ -36,14 +37,14 @@ class Selection(NamedTuple):
     tapered: frozenset[str]
 
     def rows(self) -> Integers:
-        return np.concatenate([self.cohort.layout.rows(path) for path in self.paths])
+        return np.concatenate([self.cohort.anatomy.rows(path) for path in self.paths])
 
     def segment_paths(self) -> list[str]:
         """A path for each of the rows."""
         found = []
         for path in filter(None, map(parse_path, self.paths)):
             whole = path.on(path.part)
-            places = [Place(path.part, x) for x in middles(len(self.cohort.layout.rows(whole)))]
+            places = [Place(path.part, x) for x in middles(len(self.cohort.anatomy.rows(whole)))]
             found += [whole] if path.position else [f"{place}.{path.variable}" for place in places]
         return found
 
@@ -79,7 +80,7 @@ class Atlas:
         """Raises ModelError if the path names a region that lacks the variable."""
         for index, among in self._by_legend(numbers):
             for cohort, which, slots in self._population.by_cohort(numbers[among]):
-                paths = _expand(path, self._legends[index], cohort.layout)
+                paths = _expand(path, self._legends[index], cohort.anatomy)
                 chosen = which if isinstance(among, slice) else among[which]
                 yield Selection(cohort, chosen, slots, paths or [path], bool(paths), self._legends[index].tapered)
 
@@ -98,19 +99,19 @@ def _legend_of(cell: Cell | ArtificialCell) -> _Legend:
     return _Legend(tuple((name, tuple(members)) for name, members in cell.regions.items()), frozenset(tapered))
 
 
-def _expand(text: str, legend: _Legend, layout: Layout) -> list[str]:
+def _expand(text: str, legend: _Legend, anatomy: Anatomy) -> list[str]:
     """A path for each section of the region that has the variable. None at all if the path names no region."""
     path, regions = parse_path(text), dict(legend.regions)
     if path is None or not names_a_region(path, regions):
         return []
-    if path.part == ALL and layout.has(text):  # a point process of that name
+    if path.part == ALL and anatomy.has(text):  # a point process of that name
         return []
     if not (every := [path.on(section) for section in regions[path.part]]):
         filled = (name for name, members in regions.items() if members)
         raise ModelError(f"{text!r}: the region {path.part!r} is empty in this cell, which has {listed(filled)}")
-    if not (found := list(filter(layout.has, every))):
+    if not (found := list(filter(anatomy.has, every))):
         try:
-            layout.rows(every[0])
+            anatomy.rows(every[0])
         except ModelError as error:
             raise ModelError(f"no section of the region {path.part!r} has {text!r}. In its first: {error}") from None
     return found

@@ -12,7 +12,7 @@ from ..engine.simulation import Simulation
 from ..engine.wiring import Namer, narrow, unowned
 from ..kernel.tables import SPIKE, Integers, Reals
 from ..model.builtin import SpikeTimes
-from ..model.cell import GEOMETRY, Cell, check_geometry
+from ..model.cell import GEOMETRY, Cell, check_geometry, values_by_part
 from ..model.mechanism import ArtificialCell, ModelError
 from ..ranks import group as groups
 from ..recording import Spikes
@@ -72,11 +72,11 @@ class Building:
         self._dealt += len(every)
         if len(mine):
             self._atlas.add(cell)
-            cohort, slots = self._population.add(
-                cell.shape if isinstance(cell, Cell) else type(cell), cell.values, mine
-            )
-            if cell.values.get("id1") == -1:
-                cohort.memory[cohort.index(slots, cohort.layout.rows("id1"))] = mine[:, None]
+            anatomy = self._population.anatomy_of(cell.shape if isinstance(cell, Cell) else type(cell))
+            parts = values_by_part(cell) if isinstance(cell, Cell) else {"": cell.values}
+            cohort, slots = self._population.add(anatomy, anatomy.column(parts), mine)
+            if isinstance(cell, ArtificialCell) and cell.values.get("id1") == -1:
+                cohort.set(slots, anatomy.rows("id1"), mine[:, None])
 
     def add_spike_source(self, gid: int, times: ArrayLike, rank: int | None = None) -> None:
         """Adds a `gid` that fires at the given `times`, in ms from 0 up. It may connect with any delay.
@@ -104,9 +104,9 @@ class Building:
         numbers, here = self._locate(cells)
         self._simulation = None
         for cohort, which, slots in self._population.by_cohort(numbers):
-            if point not in list(cohort.layout.outputs)[1:]:
+            if point not in list(cohort.anatomy.outputs)[1:]:
                 raise ModelError(f"{point!r} is not one of the cell's further points that fire")
-            cohort.further_outputs.append((slots, list(cohort.layout.outputs).index(point), outputs[here][which]))
+            cohort.further_outputs.append((slots, list(cohort.anatomy.outputs).index(point), outputs[here][which]))
 
     def connect(
         self, sources: ArrayLike, targets: ArrayLike, synapse: str | None = None, *, weight: ArrayLike, delay: ArrayLike
@@ -154,7 +154,7 @@ class Building:
         """
         first, here = self._projections[number]
         connections = self._blueprint.wiring.connections
-        part = slice(first, first + np.count_nonzero(here))
+        part = self._blueprint.wiring.where(slice(first, first + np.count_nonzero(here)))
         if weight is not None:
             connections.weight[part] = spread(as_numbers(weight, "weight"), len(here), "weight")[here]
         if delay is not None:
@@ -289,10 +289,10 @@ class Building:
             cohort, rows = selection.cohort, selection.rows()
             if array.shape[1] not in (1, len(rows)):
                 raise ModelError(f"{path} has {array.shape[1]} values for {len(rows)} segments")
-            if (name := path.rpartition(".")[2]) in GEOMETRY and rows[0] in cohort.layout.geometry_rows:
+            if (name := path.rpartition(".")[2]) in GEOMETRY and cohort.anatomy.is_geometry(rows[0]):
                 check_geometry(name, array)
                 selection.check_resizable()
-            cohort.memory[cohort.index(selection.slots, rows)] = array[selection.which] if len(array) > 1 else array
+            cohort.set(selection.slots, rows, array[selection.which] if len(array) > 1 else array)
 
     def get(self, gids: ArrayLike, path: str) -> Reals:
         """The present value of the variable `path`, named as in `set`, in each of the `gids`. Collective.
@@ -305,7 +305,7 @@ class Building:
         numbers = self._population.numbers(wanted)
         here = np.flatnonzero(numbers >= 0)
         mine = [
-            (here[each.which], each.cohort.memory[each.cohort.index(each.slots, each.rows())])
+            (here[each.which], each.cohort.get(each.slots, each.rows()))
             for each in self._atlas.select(numbers[here], path)
         ]
         parts = [part for parts in self._group.allgather(mine, "Network.get") for part in parts]

@@ -93,12 +93,12 @@ class Comparison(Building):
         if not reading or not reading.sections:  # an artificial cell has no values between its events
             return []
         cohort, _ = self._population.find(self._number(gid))
-        layout = cohort.layout
+        anatomy = cohort.anatomy
         # Currents and the like only follow from the rest.
         others = [
             variable
             for variable in reading.other_variables(self._live.catalogue)
-            if layout.has(variable.path) and layout.rows(variable.path)[0] not in layout.observed_rows
+            if anatomy.has(variable.path) and not anatomy.is_observed[anatomy.rows(variable.path)[0]]
         ]
         return [_Probe(gid, *variable) for variable in (*others, *reading.voltages())]
 

@@ -68,7 +68,7 @@ class Ensemble:
         """Adds to every member one `cell` of this type for each of the `gids`, as `Network.add_cells` does."""
         own = as_gids(gids)
         self._net.add_cells(cell, self._copies(own))
-        if cell.values.get("id1") == -1:
+        if isinstance(cell, ArtificialCell) and cell.values.get("id1") == -1:
             self.set(own, "id1", own)
 
     def add_spike_source(self, gid: int, times: ArrayLike) -> None:

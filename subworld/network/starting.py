@@ -16,10 +16,10 @@ class Start(NamedTuple):
 
     def apply(self, population: Population) -> None:
         for cohort in population.cohorts:
-            cohort.memory[:, cohort.layout.voltage_rows] = self.v
+            cohort.set_voltages(self.v)
         numbers = population.numbers(np.array(list(self.exceptions), np.int64))
         for number, voltages in zip(numbers.tolist(), self.exceptions.values()):
             if number >= 0:
                 cohort, slot = population.find(number)
                 for path, v in voltages.items():
-                    cohort.column(slot)[cohort.row(path)] = v
+                    cohort.put(slot, path, v)

@@ -39,6 +39,12 @@ _PATIENCE = 60.0
 _SPIN = 0.004  # a rank that sleeps keeps its peers waiting at the next exchange, until they sleep too
 
 
+class Pending(Protocol):
+    """An MPI request, or something like one."""
+
+    def Test(self) -> bool: ...
+
+
 class CollectiveError(BbsfarmError, RuntimeError):
     """The ranks of a subworld did not make the same collective call. The text names each rank's call."""
 
@@ -62,7 +68,7 @@ class Group:
         self.check_stop: Callable[[], None] = lambda: None
         self.meanwhile: Overdue = lambda waited: None
         if self.size > 1:
-            self._comm = self.duplicate()  # the user's own calls on `comm` cannot disturb ours
+            self.private = self.duplicate()  # the user's own calls on `comm` cannot disturb ours
             self._mine, self._all = bytearray(_RECORD.size), bytearray(_RECORD.size * self.size)
 
     def duplicate(self) -> mpi.Communicator:
@@ -71,7 +77,7 @@ class Group:
         self.wait(request, "the start")
         return comm
 
-    def wait(self, request: mpi.Pending, label: str, overdue: Overdue | None = None) -> None:
+    def wait(self, request: Pending, label: str, overdue: Overdue | None = None) -> None:
         """With no `overdue`, a long wait is reported."""
         if request.Test():
             return
@@ -97,7 +103,7 @@ class Group:
             return [label], [payload]
         while True:
             _RECORD.pack_into(self._mine, 0, label.encode(), len(payload), payload)
-            self.wait(self._comm.Iallgather(self._mine, self._all), label, overdue)
+            self.wait(self.private.Iallgather(self._mine, self._all), label, overdue)
             labels, payloads = [], []
             overflow = False
             for name, size, inline in _RECORD.iter_unpack(self._all):
@@ -131,7 +137,7 @@ class Group:
         for part in self._rounds(max(sizes)):
             counts = [len(range(size)[part]) for size in sizes]
             received = np.empty(sum(counts), np.uint8)
-            self.wait(self._comm.Iallgatherv(memoryview(payload)[part], [received, counts]), _TRANSFER)
+            self.wait(self.private.Iallgatherv(memoryview(payload)[part], [received, counts]), _TRANSFER)
             pieces.append(np.split(received, np.cumsum(counts[:-1])))
         return [b"".join(parts) for parts in zip(*pieces)]
 
@@ -156,13 +162,13 @@ class Group:
 
     def _alltoall_bytes(self, outgoing: list[bytes], largest: int) -> list[bytes]:
         mine, sizes = np.array(list(map(len, outgoing)), np.int64), np.empty(self.size, np.int64)
-        self.wait(self._comm.Ialltoall(mine, sizes), _TRANSFER)
+        self.wait(self.private.Ialltoall(mine, sizes), _TRANSFER)
         pieces = []
         for part in self._rounds(max(largest, 1)):
             sent = [memoryview(payload)[part] for payload in outgoing]
             counts = [len(range(size)[part]) for size in sizes]
             received = np.empty(sum(counts), np.uint8)
-            request = self._comm.Ialltoallv([b"".join(sent), list(map(len, sent))], [received, counts])
+            request = self.private.Ialltoallv([b"".join(sent), list(map(len, sent))], [received, counts])
             self.wait(request, _TRANSFER)
             pieces.append(np.split(received, np.cumsum(counts[:-1])))
         return [b"".join(parts) for parts in zip(*pieces)]

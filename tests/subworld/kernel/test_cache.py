@@ -21,7 +21,7 @@ def test_six_ranks_that_start_together_compile_once_and_another_cpu_keeps_apart(
         from models import ring
         from subworld.kernel import cache, codegen, driver
         made, module_of = [], codegen.module_of
-        codegen.module_of = lambda routine, symbol: made.append(symbol) or module_of(routine, symbol)
+        codegen.module_of = lambda routine, symbol, lanes: made.append(symbol) or module_of(routine, symbol, lanes)
         net = ring(12)
         net.record(3, "soma(0.5).v")
         net.run(20)

@@ -12,7 +12,7 @@ from launching import EXAMPLES
 from subworld import Cell, Channel, ExpSyn, IClamp, ModelError, Network, PointProcess, Section, State, hh, pas
 from subworld.equations import cos, cosh, exp, log, sin, sqrt, tanh, vtrap, where
 from subworld.kernel import cable
-from subworld.kernel.membrane import code_of
+from subworld.kernel.mechanism_code import code_of
 
 pytestmark = pytest.mark.usefixtures("compiled")
 

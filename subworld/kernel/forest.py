@@ -1,0 +1,69 @@
+"""The nodes of several cells in one order, in which segments of a kind lie together and fill whole vectors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .anatomy import Rows
+from .cable_anatomy import CableAnatomy
+from .membrane import Membrane
+from .tree import FIRST_ACTIVE_LEVEL, NO_HALF
+
+
+class Forest:
+    """A node's `place` is its position in that order. The ends of sections come last.
+
+    Spare places fill up each kind to a multiple of `pack`. They are in no edge, and only repeat a node's values.
+    """
+
+    def __init__(self, anatomies: Sequence[CableAnatomy], pack: int) -> None:
+        *self.shifts, nodes = accumulate((anatomy.nodes for anatomy in anatomies), initial=0)
+        self.membranes = list(dict.fromkeys(each for anatomy in anatomies for each in anatomy.membranes))
+        kinds = np.concatenate([self._kinds(anatomy) for anatomy in anatomies])
+        node, parent, half0, half1, level = np.concatenate([anatomy.edges for anatomy in anatomies]).T
+        shift = np.repeat(self.shifts, [anatomy.nodes - 1 for anatomy in anatomies])
+        # The sort is stable, so the sums at a node have the same order in any company.
+        order = np.argsort(level, kind="stable")
+        shift = shift[order]
+        node, parent = node[order] + shift, parent[order] + shift
+
+        # Within a kind, the nodes lie in the order in which the cable equation goes through them.
+        turn = np.full(nodes, nodes)
+        turn[node] = np.arange(len(node))
+        counts = np.bincount(kinds, minlength=len(self.membranes) + 1)
+        spare = -counts % pack
+        self.place = np.empty(nodes, np.int64)
+        self.place[np.lexsort((turn, kinds))] = np.arange(nodes) + np.repeat(spare.cumsum() - spare, counts)
+        self.kind_at = np.repeat(np.arange(len(counts)), counts + spare)
+        self.nodes = len(self.kind_at)
+        self.segments = self.nodes - int(counts[-1] + spare[-1])
+        self.original = np.minimum(np.arange(self.nodes), ((counts + spare).cumsum() - spare - 1)[self.kind_at])
+
+        self.roots = self.place[np.add(self.shifts, [anatomy.root for anatomy in anatomies])]
+        self.edges = np.stack([self.place[node], self.place[parent]], axis=1)
+        self.passive_edges = int(np.count_nonzero(level < FIRST_ACTIVE_LEVEL))  # they come first
+        self.is_active = np.zeros(self.nodes, bool)
+        self.is_active[self.edges[self.passive_edges :, 0]] = self.is_active[self.roots] = True
+        halves = np.stack([half0[order], half1[order]], axis=1)
+        # As in `Elimination.edges`, but each as side * segments + place.
+        self.halves = np.where(
+            halves == NO_HALF, NO_HALF, halves % 2 * self.segments + self.place[halves // 2 + shift[:, None]]
+        )
+
+    def _kinds(self, anatomy: CableAnatomy) -> Rows:
+        numbers = np.array([*map(self.membranes.index, anatomy.membranes), len(self.membranes)])
+        return numbers[anatomy.membrane_at + [-1] * (anatomy.nodes - anatomy.tree.segments)]
+
+    def places(self, nodes: Sequence[list[int]]) -> Rows:
+        """Those of some nodes of each cell."""
+        shifts = np.repeat(self.shifts, list(map(len, nodes)))
+        return self.place[np.array([node for own in nodes for node in own]) + shifts]
+
+    def where(self, holds: Callable[[Membrane], object]) -> NDArray[np.bool_] | None:
+        """For each place, whether this holds for its membrane. None if it does for none."""
+        truths = [bool(holds(membrane)) for membrane in self.membranes]
+        return np.array([*truths, False])[self.kind_at] if any(truths) else None

@@ -1,0 +1,245 @@
+"""Lists the routines that each phase calls on a layout, and the handlers that events call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model.labels import FIRED
+from ..timers import timers
+from . import cable, membrane
+from .anatomy import Role, Rows
+from .cable_anatomy import CableAnatomy
+from .forest import Forest
+from .labels import LANES, Half, Index
+from .layout import ZERO_ROW, Arrays, Layout, Placement
+from .membrane import Membrane
+from .routine import Routine
+from .tree import NO_HALF
+
+_NO_ARRAYS = Arrays({}, 0)
+Condition = Callable[[Membrane], object]
+
+
+class Phase(Enum):
+    """Each value is the field of a block that holds the phase's program.
+
+    At t = 0 come INITIAL, the handlers that start single instances, STARTED, the first events, OBSERVE and SETTLE.
+    FEED is the part of OBSERVE that other mechanisms need.
+    """
+
+    PREPARE = "prepare"
+    INITIAL = "initial"
+    STARTED = "started"
+    SETTLE = "settle"
+    DETECT = "detect"
+    BEFORE_STEP = "before_step"
+    OBSERVE = "observe"
+    FEED = "feed"
+    SOLVE = "solve"
+    ADVANCE = "advance"
+
+
+class Instruction(NamedTuple):
+    """A program is an array of these, and ends with one of zeros. All but `places` are addresses."""
+
+    routine: int = 0
+    bases: int = 0
+    indices: int = 0
+    places: int = 0
+    timer: int = 0
+
+
+class Port(NamedTuple):
+    """What an event calls."""
+
+    routine: int = 0  # 0 if the point lacks the handler
+    bases: int = 0
+    indices: int = 0
+    sends: int = 0  # how many events the routine may send to its own instance
+    output: int = -1  # which of the cell's outputs it may fire
+    is_plain: bool = False  # it needs only the time and the weight, and has no answer
+
+
+class _Places(NamedTuple):
+    address: int
+    count: int  # type: ignore[assignment]
+    lanes: int
+
+
+class Programs:
+    """`addresses` has each phase's program, and `ports` each cell's table of ports."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self._kept: list[NDArray[np.int64]] = []  # the driver knows only their addresses
+        self._calls: dict[Phase, list[int]] = {phase: [] for phase in Phase}
+        self._copies = min(layout.width, LANES)  # the lanes of a routine whose places do not follow each other
+        self._tables = {
+            each.code: (self._places(each.vectors, LANES), self._places(each.instances, self._copies))
+            for each in layout.placements
+        }
+        if layout.forest:
+            self._list_calls(layout.forest)
+        else:
+            self._mechanisms(Phase.PREPARE, "prepare")
+        self.addresses = {phase: self._keep(np.array([*calls, *Instruction()])) for phase, calls in self._calls.items()}
+        self.ports = self._list_ports()
+
+    def _keep(self, numbers: Rows) -> int:
+        self._kept.append(np.ascontiguousarray(numbers, np.int64))
+        return self._kept[-1].ctypes.data
+
+    def _places(self, rows: Rows, lanes: int) -> _Places:
+        return _Places(self._keep(rows * self.layout.width), len(rows), lanes)
+
+    def _bases(self, routine: Routine, own: Arrays) -> int:
+        """A variable with an index of its own has its whole row there."""
+        starts = [
+            0 if routine.columns[column] == label else own.starts.get(label) or self.layout.common[label]
+            for label, column in routine.column_of.items()
+        ]
+        return self._keep(np.array([*starts, own.length]) * self.layout.width)
+
+    def _call(self, phase: Phase, routine: Routine, places: _Places, own: Arrays = _NO_ARRAYS) -> None:
+        if places.count:
+            timer = timers.mechanisms[routine.owner].ctypes.data
+            bases = self._bases(routine, own)
+            self._calls[phase] += Instruction(routine.address(places.lanes), bases, places.address, places.count, timer)
+
+    def _vectors(self, marks: NDArray[np.bool_]) -> _Places:
+        """Those with a marked place."""
+        pack = self.layout.pack
+        return self._places(np.flatnonzero(marks.reshape(-1, pack).any(axis=1)) * pack, LANES)
+
+    def _segments(self, phase: Phase, routine: Callable[[], Routine], forest: Forest, holds: Condition) -> None:
+        if (marks := forest.where(holds)) is not None:
+            self._call(phase, routine(), self._vectors(marks))
+
+    def _mechanism(
+        self, phase: Phase, routine: Routine | None, placement: Placement, only: NDArray[np.bool_] | None = None
+    ) -> None:
+        """`only` marks the segments in which it runs."""
+        if routine is None:
+            return
+        is_point = bool(placement.members[0].points)
+        in_a_row = max(routine.column_of.values()) <= (Index.OWN if is_point else Index.SEGMENT)
+        vectors, instances = self._tables[placement.code]
+        in_a_row &= 2 * instances.count > 3 * vectors.count  # else they are nearly empty
+        places = vectors if in_a_row else instances
+        if only is not None:
+            rows = placement.vectors if in_a_row else placement.instances
+            places = self._places(rows[only[rows[:, Index.SEGMENT]]], places.lanes)
+        self._call(phase, routine, places, placement.arrays)
+
+    def _mechanisms(self, phase: Phase, routine: str) -> None:
+        for placement in self.layout.placements:
+            self._mechanism(phase, getattr(placement.code, routine), placement)
+
+    def _list_calls(self, forest: Forest) -> None:
+        anatomy = self.layout.anatomies[0]
+        assert isinstance(anatomy, CableAnatomy)
+        passive, active = (self._places(part, self._copies) for part in np.split(forest.edges, [forest.passive_edges]))
+        self._prepare(forest, passive)
+        self._ions(forest, anatomy)
+        self._start(forest, anatomy)
+        self._mechanisms(Phase.DETECT, "detect")
+        self._mechanisms(Phase.BEFORE_STEP, "before_step")
+        self._mechanisms(Phase.OBSERVE, "observe")
+        for placement in self.layout.placements:
+            if (only := forest.where(lambda each, code=placement.code: code in each.feeders)) is not None:  # type: ignore[misc]
+                self._mechanism(Phase.FEED, placement.code.observe, placement, only)
+        self._solve(forest, passive, active)
+        for routine in ("advance", "after_advance", "before_record"):
+            self._mechanisms(Phase.ADVANCE, routine)
+
+    def _prepare(self, forest: Forest, passive: _Places) -> None:
+        nodes = self._places(np.arange(0, forest.nodes, self.layout.pack), LANES)
+        halves = np.where(forest.halves == NO_HALF, ZERO_ROW, self.layout.common[Half(0)] + forest.halves)
+        self._call(Phase.PREPARE, cable.CLEAR, nodes)
+        self._call(Phase.PREPARE, cable.GEOMETRY, nodes._replace(count=forest.segments // self.layout.pack))
+        self._call(Phase.PREPARE, cable.CONNECT, self._places(np.hstack([forest.edges, halves]), self._copies))
+        self._mechanisms(Phase.PREPARE, "prepare")
+        self._call(Phase.PREPARE, cable.ADD_LEAK, nodes)
+        self._call(Phase.PREPARE, cable.PREPARE_PASSIVE, passive)
+
+    def _ions(self, forest: Forest, anatomy: CableAnatomy) -> None:
+        for ion in anatomy.ions:
+            for phase, routine, style in (
+                (Phase.INITIAL, membrane.reset, "resets"),
+                (Phase.INITIAL, membrane.nernst, "nernst_at_start"),
+                (Phase.BEFORE_STEP, membrane.nernst, "nernst_each_step"),
+            ):
+                if (marks := forest.where(lambda each: getattr(each.styles[ion], style))) is not None:  # noqa: B023
+                    self._call(phase, routine(ion), self._vectors(marks))
+        for name in sorted({name for each in forest.membranes for name in each.currents}):
+            carried = self._vectors(forest.where(lambda each: name in each.currents))  # type: ignore[arg-type]  # noqa: B023
+            self._call(Phase.INITIAL, membrane.clear(name), carried)
+            self._call(Phase.OBSERVE, membrane.clear(name), carried)
+            fed = forest.where(lambda each: any(name in code.equations.ion_currents for code in each.feeders))  # noqa: B023
+            if fed is not None:
+                self._call(Phase.FEED, membrane.clear(name), self._vectors(fed))
+
+    def _start(self, forest: Forest, anatomy: CableAnatomy) -> None:
+        self._mechanisms(Phase.INITIAL, "before_initial")
+        for placement in self.layout.placements:
+            code = placement.code
+            self._mechanism(Phase.INITIAL, code.initial, placement)
+            # A reversal potential follows the concentration at which a pool has started.
+            for ion in anatomy.ions:
+                if not code.equations.ion_writes.isdisjoint(ion.starts):
+                    marks = forest.where(lambda each: code in each.users and each.styles[ion].nernst_at_start)  # noqa: B023
+                    if marks is not None:
+                        self._call(Phase.INITIAL, membrane.nernst(ion), self._vectors(marks))
+        self._mechanisms(Phase.STARTED, "after_initial")
+        for placement in self.layout.placements:
+            if placement.code.kind.source:  # NEURON's start includes BEFORE BREAKPOINT
+                self._mechanism(Phase.STARTED, placement.code.before_step, placement)
+        self._mechanisms(Phase.SETTLE, "carry")
+        self._mechanisms(Phase.SETTLE, "before_record")
+
+    def _solve(self, forest: Forest, passive: _Places, active: _Places) -> None:
+        pack = self.layout.pack
+        has_active = forest.is_active.reshape(-1, pack).any(axis=1)
+        self._call(Phase.SOLVE, cable.START_PASSIVE, self._places(np.flatnonzero(~has_active) * pack, LANES))
+        self._call(Phase.SOLVE, cable.START, self._places(np.flatnonzero(has_active) * pack, LANES))
+        self._mechanisms(Phase.SOLVE, "current")
+        self._call(Phase.SOLVE, cable.ELIMINATE_PASSIVE, passive)
+        self._call(Phase.SOLVE, cable.ELIMINATE, active)
+        self._call(Phase.SOLVE, cable.SOLVE_ROOT, self._places(forest.roots, self._copies))
+        self._call(Phase.SOLVE, cable.SUBSTITUTE, self._places(forest.edges[::-1], self._copies))
+
+    def _list_ports(self) -> list[Rows]:
+        anatomies = self.layout.anatomies
+        firsts = list(accumulate((len(anatomy.points) for anatomy in anatomies), initial=0))
+        ports = np.zeros((firsts[-1], len(Role), len(Port._fields)), np.int64)
+        for placement in self.layout.placements:
+            code = placement.code
+            if not code.equations.handlers():
+                continue
+            points = [first + point for first, each in zip(firsts, placement.members) for point in each.points]
+            _, instances = self._tables[code]
+            indices = instances.address + np.arange(len(points)) * 8 * len(code.columns)
+            for role, answering in zip(Role, (code.on_start, code.on_connect, code.on_event, code.on_wake)):
+                if answering:
+                    routine, fires, sends = answering
+                    is_plain = not (fires or sends or code.on_connect)
+                    bases = self._bases(routine, placement.arrays)
+                    ports[points, role] = Port(routine.address(1), bases, 0, sends, -1, is_plain)
+                    ports[points, role, Port._fields.index("indices")] = indices
+                    if fires:
+                        ports[points, role, Port._fields.index("output")] = self._outputs(placement)
+        return [ports[first:end].reshape(-1, len(Port._fields)) for first, end in pairwise(firsts)]
+
+    def _outputs(self, placement: Placement) -> list[int]:
+        """Which of its cell's outputs each instance is."""
+        found: list[int] = []
+        for anatomy, each in zip(self.layout.anatomies, placement.members):
+            numbers = {row: number for number, row in enumerate(anatomy.outputs.values())}
+            found += map(numbers.__getitem__, each.rows(FIRED))
+        return found
