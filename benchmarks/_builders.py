@@ -3,9 +3,12 @@
 A builder returns a function that runs it from t = 0 and returns (times, gids).
 """
 
+import gc
+
 import numpy as np
 
-from subworld import Cell, Channel, ExpSyn, HalfGap, IClamp, Network, Section, SpikeDetector, State, hh, pas
+from subworld import Cell, Channel, ExpSyn, HalfGap, IClamp, Network, Section, SpikeDetector, Spikes, State, hh, pas
+from subworld.engine import bundles, population
 from subworld.equations import exp, vtrap
 
 
@@ -23,6 +26,23 @@ class own_hh(Channel):
     def current(self, v):
         sodium, potassium = self.gnabar * self.m**3 * self.h, self.gkbar * self.n**4
         return sodium * (v - self.ena) + potassium * (v - self.ek) + self.gl * (v - self.el)
+
+
+def check(spikes, neurons, within=None):
+    """The same steps as NEURON; or, where the numerics differ, nearly all spikes `within` some ms."""
+    ours, theirs = Spikes.sorted(*spikes), Spikes.sorted(*neurons)
+    if within is None:
+        assert np.array_equal(ours.gids, theirs.gids) and np.allclose(ours.times, theirs.times, rtol=0, atol=1e-6)
+    else:
+        near = [np.abs(ours.of(gid) - time).min(initial=np.inf) < within for time, gid in zip(*theirs)]
+        assert np.mean(near) > 0.95 and abs(len(ours.times) / len(near) - 1) < 0.05, (np.mean(near), len(ours.times))
+
+
+def forget_shapes():
+    """The next build finds nothing of an earlier cell of the same shape, except the compiled code."""
+    population._anatomy_of.cache_clear()
+    bundles._programs_of.cache_clear()
+    gc.collect()
 
 
 def cell_type(neuron, active=hh, gaps=()):
@@ -51,8 +71,8 @@ def _gaps_by_cell(model):
     return gaps
 
 
-def with_network(model, active=hh, **options):
-    net, count = Network(rate_tables=True, **options), len(model.cells)
+def network_of(model, active=hh):
+    net, count = Network(rate_tables=True), len(model.cells)
     gaps = _gaps_by_cell(model)
     for gid, neuron in enumerate(model.cells):
         net.add_cells(cell_type(neuron, active, gaps[gid]), [gid], ranks=gid * net.size // count)
@@ -65,6 +85,11 @@ def with_network(model, active=hh, **options):
         sources, targets, weights, delays = zip(*model.links)
         net.connect(sources, targets, "syn0", weight=weights, delay=delays)
     net.connect([count + gid for gid in model.inputs], list(model.inputs), "syn0", weight=model.input_weight, delay=0)
+    return net
+
+
+def with_network(model, active=hh):
+    net, count = network_of(model, active), len(model.cells)
     net.initialize()
 
     def run():

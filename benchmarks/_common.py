@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 HERE = Path(__file__).parent
@@ -29,6 +30,23 @@ def launch(ranks, script, *args, module=()):
 def answer(value):
     sys.stdout.write(f"@{json.dumps(value)}\n")
     sys.stdout.flush()
+
+
+def best_of(runs, rounds, seconds=float("inf"), before=lambda: None):
+    """The runs take turns, so that all see the same state of the machine. Returns their least times and results.
+
+    After two rounds, no further one starts once the `seconds` have passed.
+    """
+    least, results, end = [float("inf")] * len(runs), [None] * len(runs), time.perf_counter() + seconds
+    for done in range(rounds):
+        if done >= 2 and time.perf_counter() > end:
+            break
+        for k, run in enumerate(runs):
+            before()
+            start = time.perf_counter()
+            results[k] = run()
+            least[k] = min(least[k], time.perf_counter() - start)
+    return least, results
 
 
 def peak_megabytes():

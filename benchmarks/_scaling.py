@@ -4,7 +4,7 @@ import sys
 import time
 
 import numpy as np
-from _common import answer, peak_megabytes
+from _common import answer, best_of, peak_megabytes
 
 
 def parallel(name, threads):
@@ -13,7 +13,7 @@ def parallel(name, threads):
 
     pc = bbs.ParallelContext()
     pc.subworlds(pc.nhost() if int(threads) else 1)
-    net, times = ring_of(16_384) if name == "ring" else point_net(40_000), []
+    net, times = {"ring": lambda: ring_of(16_384), "points": lambda: point_net(40_000), "busy": busy_net}[name](), []
     net.threads = int(threads) or 1
     for _ in range(5):
         net.initialize()
@@ -35,6 +35,34 @@ def point_net(count):
     net.connect(count + gids, gids, weight=0.5, delay=5)
     net.connect(*rng.integers(count, size=(2, 5 * count)), weight=0.0005, delay=rng.normal(13.2, 1.2, 5 * count))
     return net
+
+
+def busy_net():
+    import _models
+    from _builders import network_of
+
+    return network_of(_models.busy())
+
+
+def segments(sections):
+    """The count, and for each of them the µs to build, the same through h, the ns of a step, and the kB."""
+    import _models
+    import psutil
+    from _builders import forget_shapes, with_h, with_network
+
+    from bbs import h
+
+    model, process = _models.large_cell(int(sections)), psutil.Process()
+    model.until, count = 5, sum(cable.nseg for cable in model.cells[0].cables)
+    with_network(_models.large_cell(20))()
+    before = process.memory_info().rss
+    run = with_network(model)
+    memory = process.memory_info().rss - before
+    (ran,), _ = best_of([run], 5)
+    (built, through_h), _ = best_of(
+        [lambda: bool(with_network(model)), lambda: bool(with_h(model, h))], 3, before=forget_shapes
+    )
+    return count, built * 1e6 / count, through_h * 1e6 / count, ran * 1e9 / (200 * count), memory / 1024 / count
 
 
 def ring_of(count, inputs=1):

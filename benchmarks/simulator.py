@@ -1,4 +1,4 @@
-"""The simulator beside NEURON and Arbor. Parts: speed, fit, parallel, size, start."""
+"""The simulator beside NEURON and Arbor. Parts: speed, build, segments, ranks, fit, parallel, size, start."""
 
 import os
 import tempfile
@@ -6,8 +6,8 @@ import time
 
 import _models
 import numpy as np
-from _builders import cell_type, own_hh, with_arbor, with_h, with_network
-from _common import ENVIRONMENT, chosen, heading, launch, row
+from _builders import cell_type, check, forget_shapes, own_hh, with_arbor, with_h, with_network
+from _common import ENVIRONMENT, best_of, chosen, heading, launch, row
 
 import bbs
 from optimize import spike_time_error
@@ -17,39 +17,27 @@ os.environ["NEURON_MODULE_OPTIONS"] = "-nogui"
 import neuron
 
 
-def best_of(runs, rounds):
-    """The runs take turns, so that all see the same state of the machine. Returns their least times and results."""
-    seconds, results = np.full(len(runs), np.inf), [None] * len(runs)
+def build_time(builder, *args, rounds=3):
+    seconds = []
     for _ in range(rounds):
-        for k, run in enumerate(runs):
-            start = time.perf_counter()
-            results[k] = run()
-            seconds[k] = min(seconds[k], time.perf_counter() - start)
-    return seconds.tolist(), results
+        forget_shapes()
+        start = time.perf_counter()
+        run = builder(*args)
+        seconds.append(time.perf_counter() - start)
+        del run
+    return min(seconds)
 
 
-def check(spikes, neurons, within=None):
-    """The same steps as NEURON; or, where the numerics differ, nearly all spikes `within` some ms."""
-    ours, theirs = Spikes.sorted(*spikes), Spikes.sorted(*neurons)
-    if within is None:
-        assert np.array_equal(ours.gids, theirs.gids) and np.allclose(ours.times, theirs.times, rtol=0, atol=1e-6)
-    else:
-        near = [np.abs(ours.of(gid) - time).min(initial=np.inf) < within for time, gid in zip(*theirs)]
-        assert np.mean(near) > 0.95 and abs(len(ours.times) / len(near) - 1) < 0.05, (np.mean(near), len(ours.times))
+def models():
+    yield from map(_models.large_cell, (200, 2000))
+    yield from (_models.own_trees(), _models.busy(), _models.ring(20), _models.ring(1024))
+    yield from (_models.point_cells(), _models.branched())
 
 
 def speed():
-    heading(
-        "One core",
-        "Spikes",
-        "bbsfarm, s",
-        "Times NEURON",
-        "Times Arbor",
-        "Through h: times NEURON",
-        "User's channel: times NEURON",
-        "and Arbor",
-    )
-    for model in (_models.ring(20), _models.ring(1024), _models.point_cells(), _models.branched()):
+    columns = "Times NEURON", "Times Arbor", "Through h: times NEURON", "User's channel: times NEURON", "and Arbor"
+    heading("One core", "Spikes", "bbsfarm, s", *columns)
+    for model in models():
         runs = [
             with_network(model),
             with_h(model, bbs.h),
@@ -57,21 +45,38 @@ def speed():
             with_h(model, neuron.h),
             *with_arbor(model),
         ]
-        (ours, through_h, own, neurons, *arbors), spikes = best_of(runs, 30 if len(model.cells) < 100 else 5)
+        (ours, through_h, own, neurons, *arbors), spikes = best_of(runs, rounds=20, seconds=20)
         for result, within in zip(spikes, (None, None, 0.2, None, 2, 2)):
             check(result, spikes[3], within)
         arbors = min(arbors)
-        row(
-            model.name,
-            len(spikes[0][0]),
-            ours,
-            neurons / ours,
-            arbors / ours,
-            neurons / through_h,
-            neurons / own,
-            arbors / own,
-        )
+        ratios = neurons / ours, arbors / ours, neurons / through_h, neurons / own, arbors / own
+        row(model.name, len(spikes[0][0]), ours, *ratios)
         del runs
+
+
+def build():
+    heading("Building and initialising", "NEURON, s", "Network: times as long", "Through h: times as long")
+    for model in models():
+        rounds = 1 if len(model.links) > 100_000 else 5
+        neurons, ours, through_h = (
+            build_time(*call, rounds=rounds)
+            for call in ((with_h, model, neuron.h), (with_network, model), (with_h, model, bbs.h))
+        )
+        row(model.name.rpartition(",")[0], neurons, ours / neurons, through_h / neurons)
+
+
+def segments():
+    heading("Segments of one cell", "Build, µs each", "Through h", "Run, ns each a step", "kB each")
+    for sections in (67, 667, 6667):
+        count, *figures = launch(0, "_scaling.py", "segments", sections)
+        row(f"{count:,}", *figures)
+
+
+def ranks():
+    heading("On 2 ranks", "NEURON, s", "Times NEURON", "Through h", "Speed-up over 1 rank", "Of 2 separate processes")
+    for name in ("ring", "coupled"):
+        label, neurons, ours, through_h, alone, separate = launch(2, "_two_ranks.py", name)
+        row(label, neurons, neurons / ours, neurons / through_h, alone / ours, 2 * alone / separate)
 
 
 def fit():
@@ -119,7 +124,8 @@ def fit_in_batches(size):
 
 def parallel():
     heading("Net", "One rank, s", "Speed-up on 2 ranks", "On 2 threads", "Of 2 separate processes", "6 ranks over 2")
-    for name, label in ("ring", "Ring of 16,384"), ("points", "40,000 point HH cells"):
+    nets = {"ring": "Ring of 16,384", "points": "40,000 point HH cells", "busy": "1,000 point cells, 300 inputs each"}
+    for name, label in nets.items():
         layouts = (1, 1), (2, 1), (1, 2), (2, 0), (6, 1)
         rounds = [[launch(n, "_scaling.py", "parallel", name, threads) for n, threads in layouts] for _ in range(2)]
         one, two, threaded, separate, six = map(min, zip(*rounds))
@@ -146,4 +152,4 @@ def start():
     row("Building and initialising the ring of 20", launch(0, "_scaling.py", "small_build"))
 
 
-chosen(speed, fit, parallel, size, start)
+chosen(speed, build, segments, ranks, fit, parallel, size, start)

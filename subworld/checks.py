@@ -10,6 +10,8 @@ from types import ModuleType
 
 def whole_number(value: object, what: str, lowest: int = 0) -> int:
     """NEURON's numbers are floats, so 2.0 counts."""
+    if type(value) is int and value >= lowest:
+        return value
     if not isinstance(value, Real) or value % 1 != 0 or value < lowest:
         raise ValueError(f"{what} must be a whole number from {lowest} up, not {value!r}")
     return int(value)  # type: ignore[call-overload]

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from enum import Enum, auto
+from enum import IntEnum, auto
 from itertools import count
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol, Self, TypeVar
 from weakref import WeakValueDictionary, ref
 
 import numpy as np
@@ -18,6 +18,8 @@ from ..model.mechanism import Mechanism
 if TYPE_CHECKING:
     from ..engine.cohort import Cohort
 
+Member = TypeVar("Member")
+
 
 class Unsupported(BbsfarmError, NotImplementedError, AttributeError):
     """NEURON has this, and bbsfarm does not. An AttributeError too, so that `hasattr` can test for a feature."""
@@ -27,7 +29,7 @@ def unsupported(what: str) -> NoReturn:
     raise Unsupported(f"bbsfarm does not support {what}. For that, run real NEURON in a subworld: see docs/porting.md")
 
 
-class Change(Enum):
+class Change(IntEnum):
     STRUCTURE = auto()
     TAPS = auto()
     DELAYS = auto()
@@ -54,6 +56,19 @@ class Register:
 
 
 register = Register()
+
+
+class Members(dict[int, ref[Member]]):
+    """Objects by their serials, which it does not keep alive. It is much cheaper to make than a WeakValueDictionary."""
+
+    __slots__ = ()
+
+    def living(self) -> list[Member]:
+        found = [member for reference in self.values() if (member := reference()) is not None]
+        if len(found) < len(self):
+            for serial in [serial for serial, reference in self.items() if reference() is None]:
+                del self[serial]
+        return found
 
 
 class Structural:
@@ -127,9 +142,11 @@ class Holder(Structural):
         if value != value:
             raise ValueError(f"{key} of {self!r} cannot be NaN")
         values = self._values[key]
-        for k in range(len(values)) if index is None else (index,):
-            values[k] = float(value)
-        if held := self._held(key):
+        if index is None:
+            self._values[key] = [float(value)] * len(values)
+        else:
+            values[index] = float(value)
+        if self._place and (held := self._held(key)):
             held.column[held.rows if index is None else held.rows[index]] = value
             register.changed.add(Change.PARAMETERS)
 
@@ -217,9 +234,9 @@ class Strict:
         unsupported(f"{type(self).__name__}.{name}")
 
     def __setattr__(self, name: str, value: object) -> None:
-        if not (name.startswith("_") or hasattr(type(self), name)):
+        if not (hasattr(type(self), name) or name.startswith("_")):
             unsupported(f"{type(self).__name__}.{name}")
-        super().__setattr__(name, value)
+        object.__setattr__(self, name, value)
 
 
 Callback = Callable[[], object]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count
 from operator import attrgetter
 from typing import Any
@@ -20,7 +20,7 @@ from ..model.tracing import equations_of
 from .base import Holder, Located, Place, Pointer, register, unsupported
 from .gids import gids
 from .morphology import roots
-from .netcon import NETCONS, NetCon, Wired
+from .netcon import NETCONS, NetCon
 from .points import POINTS, PointObject
 from .sections import END_VOLTAGES, ION_STARTS, SECTIONS, Section
 
@@ -31,14 +31,13 @@ def _shape_of(root: Section) -> tuple[Shape, Parts]:
     names = {section: f"s{k}" for k, section in enumerate(root.subtree())}
     sections, placed = [], []
     for section, name in names.items():
-        above = section.parentseg()
-        parent = site_at(names[above.sec], above.sec.nseg, above.x) if above else None
-        channels = tuple(kind for _, kind in sorted(section._channels.items()))
-        sections.append(
-            SectionShape(name, section.nseg, parent, section._end, channels, tuple(section._ion_styles.items()))
-        )
-        for point in sorted(section._points.values(), key=attrgetter("_x", "_serial")):
-            placed.append((point, site_at(name, section.nseg, point._x)))
+        above, nseg = section._parent and section._parent(), section.nseg
+        parent = site_at(names[above], above.nseg, section._parent_x) if above else None
+        channels = tuple(map(section._channels.__getitem__, sorted(section._channels)))
+        sections.append(SectionShape(name, nseg, parent, section._end, channels, tuple(section._ion_styles.items())))
+        if section._points:
+            for point in sorted(section._points.living(), key=attrgetter("_x", "_serial")):
+                placed.append((point, site_at(name, nseg, point._x)))
     parts: Parts = {name: section for section, name in names.items()}
     points = []
     for k, (point, site) in enumerate(sorted(placed, key=_kind_of_placed)):
@@ -58,6 +57,8 @@ def _path(part: str, pointer: Pointer) -> str:
 
 
 def _pointers_within(parts: Parts) -> tuple[tuple[str, str], ...]:
+    if not any(map(attrgetter("_bindings"), parts.values())):
+        return ()
     names = {holder: part for part, holder in parts.items()}
     return tuple(
         (_path(part, own), _path(names[target._living()], target))
@@ -101,7 +102,8 @@ class Build:
     """The blueprint, and weak ways back from its gids, cells and connections to the objects."""
 
     def __init__(self, rate_tables: bool) -> None:
-        for holder in (*SECTIONS.values(), *POINTS.values()):
+        holders = *SECTIONS.values(), *POINTS.values()
+        for holder in filter(attrgetter("_place"), holders):
             holder._leave_network()
         self.rate_tables = rate_tables
         self.blueprint = Blueprint(rate_tables)
@@ -116,7 +118,7 @@ class Build:
         for shape, cells in by_shape.items():
             self._add(shape, cells)
         self._connect()
-        self._link()
+        self._link(filter(attrgetter("_bindings"), holders))
 
     def _add(self, shape: Form, cells: list[Parts]) -> None:
         population = self.blueprint.population
@@ -131,13 +133,13 @@ class Build:
         waking = {part: point.port(Role.WAKE) for part, point in anatomy.points.items() if point.among.code.on_wake}
         for number, (slot, parts) in enumerate(zip(slots.tolist(), cells), first):
             for part, holder in parts.items():
-                vars(holder)["_place"] = Place(cohort, slot, number, part)
+                holder.__dict__["_place"] = Place(cohort, slot, number, part)
             for part, port in waking.items():
                 self.wakers[number, cohort.first_port + port] = ref(parts[part])
 
-    def _link(self) -> None:
+    def _link(self, holders: Iterable[Holder]) -> None:
         """A POINTER to another cell gets a copy of the variable, twice in each step."""
-        for holder in (*SECTIONS.values(), *POINTS.values()):
+        for holder in holders:
             for own, target in _bindings(holder):
                 here, there = holder._place, target._living()._place
                 if here and there and here.number != there.number:
@@ -146,31 +148,37 @@ class Build:
                     self.blueprint.links.append((source, Tap(here.number, _path(here.part, own))))
 
     def _connect(self) -> None:
-        wiring = self.blueprint.wiring
         nobody = next(self._private)
-        rows, wired = [], []
+        self.blueprint.never_fire.append(nobody)
+        keys = {gid: sender._key for gid in gids.owned if (sender := gids.get(gid)) and sender._place}
+        wired, sources, numbers, ports = [], [], [], []
         for netcon in list(NETCONS.values()):
-            target, sender = netcon.syn(), netcon._sender()
-            netcon._present_weights()
-            netcon._wired = None
+            if netcon._wiring:
+                netcon._present_weights()
+                netcon._wiring = None
+            target = netcon.syn()
             if target is None or target._place is None:
                 continue
-            if sender is not None and sender._place is not None:
-                source = sender._key
-            elif netcon._source_gid is None:
-                source = nobody
-            elif netcon._source_gid in gids.owned:
-                raise ModelError(f"gid {netcon._source_gid} has connections, but no cell: see pc.cell")
+            if (gid := netcon._source_gid) is None:
+                sender = netcon._sender()
+                sources.append(sender._key if sender and sender._place else nobody)
+            elif gid in keys or gid not in gids.owned:
+                sources.append(keys.get(gid, gid))
             else:
-                source = netcon._source_gid
+                raise ModelError(f"gid {gid} has connections, but no cell: see pc.cell")
             cohort, _, number, part = target._place
-            rows.append((source, number, cohort.first_port + cohort.anatomy.synapses[part]))
+            numbers.append(number)
+            ports.append(cohort.first_port + cohort.anatomy.synapses[part])
             wired.append(netcon)
-        source_gids, numbers, ports = np.array(rows, np.int64).reshape(-1, 3).T
-        wiring.add_ports(source_gids.copy(), numbers, ports, np.zeros(len(rows)), np.zeros(len(rows)))
-        self.blueprint.never_fire.append(nobody)
+        weights = np.array([netcon._weights[0] for netcon in wired])
+        delays = np.array([netcon._delay if netcon._is_active else np.inf for netcon in wired])
+        wiring = self.blueprint.wiring
+        wiring.add_ports(
+            np.array(sources, np.int64), np.array(numbers, np.int32), np.array(ports, np.int32), weights, delays
+        )
         positions = wiring.sort().positions
         for position, netcon in zip(positions.tolist(), wired):
-            netcon._wired = Wired(wiring, position)
-            netcon._update()
+            vars(netcon).update(_wiring=wiring, _position=position)
+            if len(netcon._weights) > 1:
+                netcon._update()
         self.netcons = [ref(wired[made]) for made in positions.argsort().tolist()]

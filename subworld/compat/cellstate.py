@@ -19,7 +19,7 @@ def cell_state(gid: int, source: PointObject) -> Iterator[str]:
         parent = section.parentseg()
         yield f"section {number}" + (f" on section {sections.index(parent.sec)} at {parent.x:g}\n" if parent else "\n")
         yield from _variables(section)
-        points += [POINTS[serial] for serial in section._points]
+        points += [POINTS[point._serial] for point in section._points.living()]
     for number, point in enumerate(points):
         place = point.get_segment()
         where = f" on section {sections.index(place.sec)} at {place.x:g}" if place else ""

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakSet
 
-from ..model.ions import Ion
+from ..model.ions import ION_DEFAULTS, Ion
 from ..model.labels import GID, INSTANCE, Hidden
-from ..model.mechanism import EXPONENTIAL, UNIFORM, Mechanism, Stream
+from ..model.mechanism import EXPONENTIAL, UNIFORM, Mechanism, Stream, remembered
 from ..model.tracing import equations_of
 from .base import Holder, Pointer, Strict, register, unsupported
 from .random import Random
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ..importers.nmodl.classes import Translation
 
 SHARED: dict[str, dict[str, float]] = {}  # by mechanism, what a script has set for all its instances
+LENDERS: WeakSet[Holder] = WeakSet()  # those whose mechanisms draw from an h.Random
 _DISTRIBUTIONS = {("uniform", 0, 1): UNIFORM, ("negexp", 1): EXPONENTIAL}
 
 
@@ -27,14 +29,21 @@ def translation_of(kind: type[Mechanism]) -> Translation | None:
     return translate(kind.source)
 
 
-def variables_of(kind: type[Mechanism]) -> dict[str, float]:
-    """All that an instance keeps, with the values before a run."""
+@remembered
+def _declared_variables(kind: type[Mechanism]) -> Mapping[str, float]:
     equations = equations_of(kind, False)
     names = [
         name for name in (*equations.variables, *kind.states) if name not in (GID, INSTANCE, *equations.ion_writes)
     ]
-    values = dict.fromkeys(names, 0.0) | kind.parameters
-    return values | {name: value for name, value in SHARED.get(kind.__name__, {}).items() if name in values}
+    return dict.fromkeys(names, 0.0) | kind.parameters
+
+
+def variables_of(kind: type[Mechanism]) -> Mapping[str, float]:
+    """All that an instance keeps, with the values before a run."""
+    values = _declared_variables(kind)
+    if shared := SHARED.get(kind.__name__):
+        return {name: shared.get(name, value) for name, value in values.items()}
+    return values
 
 
 def ion_is_used(kind: type[Mechanism], ion: Ion) -> bool:
@@ -134,6 +143,7 @@ class RandomVariable(Strict):
         instance, name = self._instance, self._stream.name
         if instance.has(f"{name}_distribution"):
             instance.holder._randoms = {**instance.holder._randoms, (instance.prefix + name, instance.x): first}
+            LENDERS.add(instance.holder)
 
 
 def follow_randoms(holder: Holder) -> None:
@@ -143,3 +153,15 @@ def follow_randoms(holder: Holder) -> None:
             unsupported("a mechanism that draws from any distribution but uniform(0, 1) and negexp(1)")
         Pointer(holder, f"{key}_distribution", x)[0] = _DISTRIBUTIONS[random._distribution]
         Pointer(holder, f"{key}_start", x)[0] = random.seq()
+
+
+@remembered
+def kept_ions(kind: type[Mechanism]) -> dict[str, float]:
+    """The variables of its ions that have no default, or that a run may change."""
+    equations = equations_of(kind, False)
+    kept: dict[str, float] = {}
+    for ion in kind.ions:
+        changes = equations.ion_writes & set(ion.variables) or equations.ion_reads & ion.starts.keys()
+        if changes or ion.reversal not in ION_DEFAULTS:
+            kept |= {name: ion.defaults[name] for name in ion.variables}
+    return kept

@@ -17,7 +17,7 @@ def allsec() -> list[Section]:
 
 
 def roots() -> list[Section]:
-    return [section for section in allsec() if section.parentseg() is None]
+    return [section for section in allsec() if not (section._parent and section._parent())]
 
 
 def define_shape() -> None:
@@ -55,11 +55,11 @@ def delete_section(sec: Section) -> None:
     for child in sec.children():
         child.disconnect()
     sec.disconnect()
-    for point in list(sec._points.values()):
+    for point in sec._points.living():
         point._leave_network()
         vars(point)["_section"] = None
     sec._points.clear()
-    sec._detectors.clear()
+    sec._detectors = ()
     SECTIONS.pop(sec._serial, None)
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..model import builtin  # noqa: F401  (defining a mechanism is what makes it known)
 from ..model.ions import FARADAY, GAS_CONSTANT, IonStyle
-from ..model.mechanism import Channel, Mechanism, ModelError
+from ..model.mechanism import Channel, Mechanism, ModelError, remembered
 from . import mechanisms, morphology, sections
 from .base import Callback, Reference, Strict, TimePointer, register, unsupported
 from .instances import ion_is_used
@@ -154,6 +154,7 @@ def _section_call(name: str) -> Callable[..., object]:
     return call
 
 
+@remembered
 def _maker(kind: type[Mechanism]) -> Callable[..., PointObject]:
     def make(*where: Segment | float, sec: Section | None = None, **values: float) -> PointObject:
         return make_point(kind, *where, sec=sec, **values)
@@ -266,7 +267,8 @@ class Namespace(Strict):
         if len(style) != 5:
             unsupported("h.ion_style with anything but five numbers")
         sec._leave_network()
-        sec._ion_styles[name.removesuffix("_ion")] = IonStyle(bool(style[4]), bool(style[2]), bool(style[3]))
+        chosen = IonStyle(bool(style[4]), bool(style[2]), bool(style[3]))
+        sec._ion_styles = {**sec._ion_styles, name.removesuffix("_ion"): chosen}
 
     def load_file(self, name: str) -> int:
         """Returns 1 for the `name` of a standard file such as "stdrun.hoc". Others raise NotImplementedError."""

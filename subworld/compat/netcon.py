@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary, ref
 
 from ..model.builtin import SpikeDetector
@@ -23,14 +23,7 @@ NETCONS: WeakValueDictionary[int, NetCon] = WeakValueDictionary()
 PATTERNS: WeakValueDictionary[int, PatternStim] = WeakValueDictionary()
 
 
-class Wired(NamedTuple):
-    """Where the built network keeps a NetCon."""
-
-    wiring: Wiring
-    position: int
-
-
-def _source_of(source: Pointer | PointObject | None) -> PointObject | None:
+def _source_of(source: Pointer | PointObject) -> PointObject:
     if isinstance(source, Pointer):
         section = source.owner()
         if source.key != "v" or not isinstance(section, Section):
@@ -39,11 +32,19 @@ def _source_of(source: Pointer | PointObject | None) -> PointObject | None:
     can_fire = isinstance(source, PointObject) and (
         issubclass(source._kind, ArtificialCell) or equations_of(source._kind, False).can_fire
     )
-    if source is not None and not can_fire:
+    if not can_fire:
         raise TypeError(
             f"a NetCon's source is a pointer such as soma(0.5)._ref_v, or a cell that fires; not {source!r}"
         )
     return source
+
+
+def _count_of_weights(target: PointObject | None) -> int:
+    if target is None:
+        return 1
+    if not isinstance(target, PointObject) or not (equations := equations_of(target._kind, False)).on_event:
+        raise TypeError(f"a NetCon's target is a synapse or an artificial cell, not {target!r}")
+    return 1 + equations.connection_states
 
 
 def record_spikes(source: PointObject, times: Vector | Callback | None, ids: Vector | None, number: float) -> None:
@@ -62,6 +63,8 @@ def record_spikes(source: PointObject, times: Vector | Callback | None, ids: Vec
 class Weights:
     """The weight of a `NetCon` at index 0, and then what its target keeps there. Infinity and NaN are ValueErrors."""
 
+    __slots__ = ("_netcon",)
+
     def __init__(self, netcon: NetCon) -> None:
         self._netcon = netcon
 
@@ -72,10 +75,11 @@ class Weights:
         return self._netcon._present_weights()[index]
 
     def __setitem__(self, index: int, value: float) -> None:
-        if not math.isfinite(value) or index not in range(-len(self), len(self)):
-            count = "one weight, which is" if len(self) == 1 else f"{len(self)} weights, which are"
+        weights = self._netcon._present_weights()
+        if not math.isfinite(value) or (index != 0 and index not in range(-len(weights), len(weights))):
+            count = "one weight, which is" if len(weights) == 1 else f"{len(weights)} weights, which are"
             raise ValueError(f"a NetCon has {count} finite; not weight[{index}] = {value}")
-        self._netcon._present_weights()[int(index)] = float(value)
+        weights[int(index)] = float(value)
         self._netcon._update()
 
 
@@ -98,7 +102,11 @@ class NetCon(Structural, Strict):
     _source: ref[PointObject] | None = None
     _target: ref[PointObject] | None = None
     _source_gid: int | None = None
-    _wired: Wired | None = None
+    _wiring: Wiring | None = None  # that of the built network
+    _position = -1  # among its connections
+    _is_active = True
+    _delay = 1.0
+    _weights: list[float]
 
     def __init__(
         self,
@@ -109,18 +117,21 @@ class NetCon(Structural, Strict):
         weight: float = 0.0,
         sec: Section | None = None,
     ) -> None:
-        point = _source_of(source)
-        self._source = None if point is None else ref(point)
-        self._is_active = True
-        self._delay = 1.0
-        self._weights = [0.0]
-        self.setpost(target)
-        self._serial = register.next_serial()
-        NETCONS[self._serial] = self
+        fields = vars(self)  # a network has many, and `Strict` makes an assignment slow
+        if source is not None:
+            fields["_source"] = ref(_source_of(source))
+        fields["_weights"] = [0.0] * _count_of_weights(target)
+        if target is not None:
+            fields["_target"] = ref(target)
+            register.changed.add(Change.STRUCTURE)
+        fields["_serial"] = serial = register.next_serial()
+        NETCONS[serial] = self
         if threshold is not None:
             self.threshold = threshold
-        self.delay = delay
-        self.weight[0] = weight
+        if delay != 1:
+            self.delay = delay
+        if weight != 0:
+            self.weight[0] = weight
 
     def __del__(self, changed: set[Change] = register.changed, change: Change = Change.STRUCTURE) -> None:
         if self._target:
@@ -136,16 +147,16 @@ class NetCon(Structural, Strict):
 
     def _present_weights(self) -> list[float]:
         """The target may have changed them."""
-        if self._wired:
-            wiring, position = self._wired
+        if self._wiring:
+            wiring, position = self._wiring, self._position
             self._weights[0] = float(wiring.connections.weight[position])
             if len(self._weights) > 1:
                 self._weights[1:] = wiring.states[position, 1 : len(self._weights)].tolist()
         return self._weights
 
     def _update(self) -> None:
-        if self._wired:
-            wiring, position = self._wired
+        if self._wiring:
+            wiring, position = self._wiring, self._position
             wiring.connections.weight[position] = self._weights[0]
             if len(self._weights) > 1:
                 wiring.states[position, 1 : len(self._weights)] = self._weights[1:]
@@ -165,10 +176,11 @@ class NetCon(Structural, Strict):
     def delay(self, value: float) -> None:
         if not 0 <= value < math.inf:
             raise ValueError(f"a delay cannot be {value}")
-        self._delay = float(value)
-        self._present_weights()
-        self._update()
-        register.changed.add(Change.DELAYS)
+        vars(self)["_delay"] = float(value)
+        if self._wiring:
+            self._present_weights()
+            self._update()
+            register.changed.add(Change.DELAYS)
 
     @property
     def threshold(self) -> float:
@@ -216,12 +228,9 @@ class NetCon(Structural, Strict):
 
     def setpost(self, target: PointObject | None) -> None:
         """Gives it another `target`, or with None no target. Raises TypeError if that takes no events."""
-        equations = equations_of(target._kind, False) if isinstance(target, PointObject) else None
-        if target is not None and not (equations and equations.on_event):
-            raise TypeError(f"a NetCon's target is a synapse or an artificial cell, not {target!r}")
-        count = 1 + (equations.connection_states if equations else 0)
+        count = _count_of_weights(target)
         self._weights = [*self._present_weights(), *[0.0] * count][:count]
-        self._wired = None
+        self._wiring = None
         if target is not None or self._target:
             register.changed.add(Change.STRUCTURE)
         self._target = None if target is None else ref(target)

@@ -18,10 +18,12 @@ class Outlined(Holder):
     _end: int
 
     def _follow_outline(self) -> None:
-        if len(self._outline) > 1 and self._outline.arcs()[-1] > 0:
+        if len(self._outline.points) > 1 and self._outline.arcs()[-1] > 0:
             values = self._outline.segments(len(self._values["L"]), flipped=bool(self._end))
+        elif FACTORS[0] in self._values:
+            values = {key: [1.0] * len(self._values["L"]) for key in FACTORS}
         else:
-            values = {key: [1.0] * len(self._values["L"]) for key in FACTORS if key in self._values}
+            return
         for key, column in values.items():
             self._values[key] = column
             if held := self._held(key):

@@ -127,10 +127,11 @@ class ParallelNetwork:
         Raises:
             TypeError: The target takes no events.
         """
-        netcon = netcon or NetCon(None, target)
-        netcon.setpost(target)
-        netcon._source_gid = whole_number(gid, "a gid")
-        netcon._source = None
+        if netcon is None:
+            netcon = NetCon(None, target)
+        else:
+            netcon.setpost(target)
+        vars(netcon).update(_source_gid=whole_number(gid, "a gid"), _source=None)
         return netcon
 
     def spike_record(self, gid: ArrayLike, times: Vector, ids: Vector) -> None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from itertools import count
-from typing import Any, NamedTuple
-from weakref import WeakValueDictionary, ref
+from typing import Any, ClassVar, NamedTuple
+from weakref import WeakSet, WeakValueDictionary, ref
 
 from ..model.builtin import IntFire1, Izhi2007b, NetStim, SpikeDetector, SpikeTimes
 from ..model.labels import WAS_ABOVE
@@ -17,7 +18,7 @@ from .sections import SECTIONS, Section, Segment
 from .vector import Vector
 
 POINTS: WeakValueDictionary[int, PointObject] = WeakValueDictionary()
-_numbers: dict[str, count[int]] = {}
+_numbers: defaultdict[str, count[int]] = defaultdict(count)
 
 
 class SpikeRecord(NamedTuple):
@@ -33,6 +34,7 @@ class PointObject(Located):
     their meanings and units.
     """
 
+    _number: int
     _section: ref[Section] | None = None
     _gid: int | None = None
     _is_output = False
@@ -41,9 +43,8 @@ class PointObject(Located):
     _key = 0  # its gid in the built network: negative unless it is an output
 
     def __init__(self, kind: type[Mechanism], *where: Segment | float, sec: Section | None = None) -> None:
-        self._kind = kind
-        self._number = next(_numbers.setdefault(kind.__name__, count()))
-        self._values = {name: [value] for name, value in variables_of(kind).items()}
+        values = {name: [value] for name, value in variables_of(kind).items()}
+        vars(self).update(_kind=kind, _number=next(_numbers[kind.__name__]), _values=values)
         if hasattr(kind, "fires"):
             self._values[WAS_ABOVE] = [0.0]
         self._enter(POINTS)
@@ -63,9 +64,8 @@ class PointObject(Located):
         self._leave_network()
         if old := self.get_segment():
             del old.sec._points[self._serial]
-        self._section = ref(place.sec)
-        self._x = place.sec._middle(place.x)
-        place.sec._points[self._serial] = self
+        vars(self).update(_section=ref(place.sec), _x=place.sec._middle(place.x))
+        place.sec._points[self._serial] = ref(self)
         place.sec._add_ions(self._kind)
 
     def get_segment(self) -> Segment | None:
@@ -123,14 +123,16 @@ class Stream(Strict):
 
 class NetStimPoint(PointObject):
     _streams = count(1)
+    _living: ClassVar[WeakSet[NetStimPoint]] = WeakSet()
 
     def __init__(self, kind: type[Mechanism], *where: Segment | float, sec: Section | None = None) -> None:
         """The default stream is NEURON's. It starts again when no NetStim is left, so that tasks repeat."""
-        if not any(isinstance(point, NetStimPoint) for point in POINTS.values()):
+        if not NetStimPoint._living:
             NetStimPoint._streams = count(1)
         super().__init__(kind, *where, sec=sec)
         self._values |= {"id1": [1.0], "id3": [float(next(self._streams))]}
         self._has_own_stream = False
+        self._living.add(self)
 
     @property
     def ranvar(self) -> Stream:
@@ -156,10 +158,12 @@ class NetStimPoint(PointObject):
 
 class VecStimPoint(PointObject):
     _times: Vector | None = None
+    _playing: ClassVar[WeakSet[VecStimPoint]] = WeakSet()
 
     def play(self, times: Vector | None = None) -> None:
         """From the next `finitialize` on, fires at the `times` in ms that the vector holds then. None stops it."""
         self._times = times
+        self._playing.add(self)
 
 
 class IntFirePoint(PointObject):
@@ -199,5 +203,5 @@ def detector_at(section: Section, x: float) -> PointObject:
         if detector._x == x:
             return POINTS[detector._serial]
     detector = PointObject(SpikeDetector, section(x))
-    section._detectors.append(detector)
+    section._detectors += (detector,)
     return detector

@@ -18,11 +18,10 @@ from ..ranks.group import Group, Overdue
 from . import mechanisms
 from .base import Callback, Change, register
 from .gids import gids
-from .instances import follow_randoms
+from .instances import LENDERS, follow_randoms
 from .netcon import PATTERNS, NetCon
 from .points import POINTS, PointObject, VecStimPoint
 from .random import Indices
-from .sections import SECTIONS
 from .vector import VECTORS
 
 if TYPE_CHECKING:
@@ -66,8 +65,8 @@ def check_end(until: float) -> None:
 
 
 def _played_spikes() -> Iterator[tuple[int, np.ndarray]]:
-    for point in list(POINTS.values()):
-        if isinstance(point, VecStimPoint) and point._times is not None and point._place:
+    for point in sorted(VecStimPoint._playing, key=lambda point: point._serial):
+        if point._times is not None and point._place:
             yield point._place.number, as_numbers(np.array(point._times), f"the times of {point!r}", lowest=0)
 
 
@@ -180,7 +179,7 @@ class Runtime:
         assert self.simulation is not None
         events: list[tuple[float, ...]] = []
         for time, netcon, waker, ticket, flag in pending:
-            connection = netcon._wired.position if netcon and netcon._wired else -1
+            connection = netcon._position if netcon and netcon._wiring else -1
             if waker is None and connection >= 0:
                 events.append((time, connection, 0, 0, 0, 0))
             elif waker is not None and (place := waker._place):
@@ -203,7 +202,7 @@ class Runtime:
         simulation = self.running()
         if netcon.syn() is None or not time >= simulation.t - 1.01 * self.dt:
             raise ValueError(f"an event needs a NetCon with a target, and a time from t = {self.t:g} on, not {time}")
-        if netcon.active() and netcon._wired:
+        if netcon.active() and netcon._wiring:
             simulation.schedule(self._as_events([_Event(time, netcon)]))
         elif netcon.active():
             self._held.append(_Event(time, netcon))
@@ -228,7 +227,7 @@ class Runtime:
         from .taps import clear_spike_vectors
 
         self._run_handlers(3)
-        for holder in (*SECTIONS.values(), *POINTS.values()):
+        for holder in list(LENDERS):
             follow_randoms(holder)
         simulation, build = self._refresh(self._group(), keep_state=False)
         self._callbacks = []

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from operator import attrgetter
+from types import MappingProxyType
 from typing import Any
 from weakref import WeakValueDictionary, ref
 
@@ -14,14 +17,13 @@ from ..model.cell import GEOMETRY, check_geometry, site_at
 from ..model.ions import ION_DEFAULTS, IonStyle
 from ..model.mechanism import MECHANISMS, Channel, Mechanism
 from ..model.outline import Outline
-from ..model.tracing import equations_of
-from .base import Located, Pointer, Strict, unsupported
-from .instances import Instance, shown_variables, variables_of
+from .base import Located, Members, Pointer, Strict, unsupported
+from .instances import Instance, kept_ions, shown_variables, variables_of
 from .modfiles import find_mechanism
 from .outlined import FACTORS, Outlined
 
-_DEFAULTS = {"L": 100.0, "diam": 500.0, "Ra": 35.4, "cm": 1.0, "v": -65.0}
 END_VOLTAGES = ("(0).v", "(1).v")
+_DEFAULTS = {"L": 100.0, "diam": 500.0, "Ra": 35.4, "cm": 1.0, **dict.fromkeys(("v", *END_VOLTAGES), -65.0)}
 
 SECTIONS: WeakValueDictionary[int, Section] = WeakValueDictionary()
 ION_STARTS: dict[str, float] = {}  # those that a script has set, as with h.cai0_ca_ion
@@ -38,20 +40,28 @@ class Section(Outlined, Strict):
         cell: The object that it belongs to, for `cell()` and `ParallelContext.gid2cell`.
     """
 
+    _name: str
+    _cell: Callable[[], object] | None
+    _channels: dict[str, type[Mechanism]]
+    _children: Members[Section]
+    _points: Members[Located]
+    _ion_styles: Mapping[str, IonStyle] = MappingProxyType({})
+    _detectors: tuple[Located, ...] = ()
+    _parent: ref[Section] | None = None
+    _parent_x = 1.0
+    _end = 0
+
     def __init__(self, name: str | None = None, cell: object = None) -> None:
         self._enter(SECTIONS)
-        self._name = name or f"section{self._serial}"
-        self._cell = None if cell is None else _weakly(cell)
-        self._values = {key: [value] for key, value in _DEFAULTS.items()} | {key: [-65.0] for key in END_VOLTAGES}
-        self._channels: dict[str, type[Mechanism]] = {}
-        self._ion_styles: dict[str, IonStyle] = {}
-        self._parent: ref[Section] | None = None
-        self._parent_x = 1.0
-        self._end = 0
-        self._children: WeakValueDictionary[int, Section] = WeakValueDictionary()
-        self._points: WeakValueDictionary[int, Located] = WeakValueDictionary()
-        self._detectors: list[Located] = []
-        self._outline = Outline()
+        vars(self).update(
+            _name=name or f"section{self._serial}",
+            _cell=None if cell is None else _weakly(cell),
+            _values={key: [value] for key, value in _DEFAULTS.items()},
+            _channels={},
+            _children=Members(),
+            _points=Members(),
+            _outline=Outline(),
+        )
 
     def __repr__(self) -> str:
         return self._name if self.cell() is None else f"{self.cell()}.{self._name}"
@@ -67,7 +77,8 @@ class Section(Outlined, Strict):
     # Segments and variables
 
     def __call__(self, x: float) -> Segment:
-        site_at(self._name, 1, x)
+        if type(x) not in (float, int) or not 0 <= x <= 1:
+            site_at(self._name, 1, x)
         return Segment(self, float(x))
 
     def __iter__(self) -> Iterator[Segment]:
@@ -87,9 +98,11 @@ class Section(Outlined, Strict):
         """Each new segment takes after the old one at its middle, and point processes move to a middle."""
         count, old = whole_number(value, "nseg", 1), self.nseg
         self._leave_network()
-        for key in self._values.keys() - set(END_VOLTAGES):
-            self._values[key] = [self._values[key][int((k + 0.5) / count * old)] for k in range(count)]
-        for point in self._points.values():
+        values, middles = self._values, [int((k + 0.5) / count * old) for k in range(count)]
+        for key, column in values.items() if count != old else ():
+            if key not in END_VOLTAGES:
+                values[key] = column * count if old == 1 else [column[k] for k in middles]
+        for point in self._points.living() if self._points else ():
             point._x = self._middle(point._x)
         self._follow_outline()
 
@@ -98,13 +111,14 @@ class Section(Outlined, Strict):
 
     def _key(self, name: str) -> str:
         """The key of a name such as "diam", "ena" or "gnabar_hh"."""
+        if name in GEOMETRY:
+            return name
         if name in ION_DEFAULTS:
             self._keep(name, ION_STARTS.get(f"{name}0", ION_DEFAULTS[name]))
         if name in self._values and "." not in name and name not in FACTORS:
             return name
         for channel in self._channels:
-            key = f"{channel}.{name.removesuffix(f'_{channel}')}"
-            if name.endswith(f"_{channel}") and key in self._values:
+            if (key := _key_in(channel, name)) in self._values:
                 return key
         if name.startswith("_") or name.rpartition("_")[2] in MECHANISMS.keys() - self._channels.keys():
             raise AttributeError(f"{self!r} has no {name}; is its mechanism inserted?")
@@ -116,12 +130,8 @@ class Section(Outlined, Strict):
             self._values[name] = held.read() if held else [default] * self.nseg
 
     def _add_ions(self, kind: type[Mechanism]) -> None:
-        """Keeps those that have no default, or that a run may change."""
-        equations = equations_of(kind, False)
-        for ion in kind.ions:
-            changes = equations.ion_writes & set(ion.variables) or equations.ion_reads & ion.starts.keys()
-            for name in ion.variables if changes or ion.reversal not in ION_DEFAULTS else ():
-                self._keep(name, ION_STARTS.get(f"{name}0", ion.defaults[name]))
+        for name, default in kept_ions(kind).items():
+            self._keep(name, ION_STARTS.get(f"{name}0", default))
 
     def _locate(self, key: str, x: float | None) -> tuple[str, int]:
         if key == "v" and x in (0, 1):
@@ -145,28 +155,33 @@ class Section(Outlined, Strict):
         return self._read(*self._locate(self._key(name), 0.5))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name.startswith("_") or name == "nseg":
+        if name[0] == "_" or name == "nseg":
             object.__setattr__(self, name, value)
         else:
             self._assign(self._key(name), value, None)
 
     def _assign(self, key: str, value: float, x: float | None) -> None:
-        if key in GEOMETRY:
+        if key in GEOMETRY and not float(value) > 0:
             check_geometry(key, float(value))
-        if len(self._outline) > 1 and key == "L":
+        if key in ("L", "diam") and len(self._outline.points) > 1:
+            self._resize_outline(key, value, x)
+        elif x is not None and key not in ("L", "Ra"):
+            located, index = self._locate(key, x)
+            self._write(located, value, index)
+        elif key == "v":
+            for each in (key, *END_VOLTAGES):
+                self._write(each, value)
+        else:
+            self._write(key, value)
+
+    def _resize_outline(self, key: str, value: float, x: float | None) -> None:
+        if key == "L":
             self._outline.stretch(value)
-        elif len(self._outline) > 1 and key == "diam":
+        else:
             shares = np.array(self._outline.arcs()) / self.L
             indices = np.minimum(((1 - shares) if self._end else shares) * self.nseg, self.nseg - 1).astype(int)
             self._outline.points[slice(None) if x is None else indices == self._index(x), 3] = value
-        elif x is not None and key not in ("L", "Ra"):
-            located, index = self._locate(key, x)
-            return self._write(located, value, index)
-        else:
-            for each in (key, *END_VOLTAGES) if key == "v" else (key,):
-                self._write(each, value)
-            return None
-        return self._follow_outline()
+        self._follow_outline()
 
     # Mechanisms
 
@@ -181,8 +196,9 @@ class Section(Outlined, Strict):
         if kind.__name__ not in self._channels:
             self._leave_network()
             self._channels[kind.__name__] = kind
+            values, count = self._values, self.nseg
             for name, value in variables_of(kind).items():
-                self._values[f"{kind.__name__}.{name}"] = [value] * self.nseg
+                values[f"{kind.__name__}.{name}"] = [value] * count
             self._add_ions(kind)
         return self
 
@@ -239,26 +255,25 @@ class Section(Outlined, Strict):
         """
         if isinstance(parent, Segment):
             parent, where = parent.sec, (parent.x, *where)
-        x, end = [*where, *[1.0, 0][len(where) :]]
+        x, end = where + (1.0, 0)[len(where) :]
         if not isinstance(parent, Section) or end not in (0, 1):
             raise TypeError("connect takes a section or a segment, and this section's end: 0 or 1")
-        if self in parent(x).sec._ancestry():
+        if parent(x).sec is self or (self._children and self in parent._ancestry()):
             raise ValueError(f"connecting {self!r} to {parent!r} would make a loop")
         self.disconnect()
-        self._parent = ref(parent)
-        self._parent_x = float(x)
-        self._end = int(end)
-        parent._children[self._serial] = self
+        vars(self).update(_parent=ref(parent), _parent_x=float(x), _end=int(end))
+        parent._children[self._serial] = ref(self)
         self._follow_outline()
         return self
 
     def disconnect(self) -> None:
         """Parts it from its parent, if it has one."""
         self._leave_network()
-        if parent := self.parentseg():
-            del parent.sec._children[self._serial]
-        self._parent = None
-        self._end = 0
+        if self._parent:
+            if parent := self._parent():
+                del parent._children[self._serial]
+            self._parent = None
+            self._end = 0
 
     def parentseg(self) -> Segment | None:
         """The segment that it joins, or None for a root."""
@@ -277,14 +292,17 @@ class Section(Outlined, Strict):
 
     def children(self) -> list[Section]:
         """A list of the sections that join it: the nearest to its attached end first, and then the latest."""
-        return sorted(self._children.values(), key=lambda child: -abs(child._parent_x - self._end))[::-1]
+        children = self._children.living()[::-1]
+        children.sort(key=attrgetter("_parent_x"), reverse=bool(self._end))
+        return children
 
     def subtree(self) -> list[Section]:
         """A list of this section and all that descend from it, each before its children."""
         tree, unvisited = [], [self]
         while unvisited:
-            tree.append(unvisited.pop())
-            unvisited += reversed(tree[-1].children())
+            tree.append(section := unvisited.pop())
+            if section._children:
+                unvisited += reversed(section.children())
         return tree
 
     def wholetree(self) -> list[Section]:
@@ -352,7 +370,7 @@ class Segment:
     def point_processes(self) -> list[Any]:
         """A list of those that are placed here."""
         here = self.sec._middle(self.x)
-        return [point for point in self.sec._points.values() if point._x == here and point not in self.sec._detectors]
+        return [point for point in self.sec._points.living() if point._x == here and point not in self.sec._detectors]
 
 
 class SegmentMechanism:
@@ -376,6 +394,12 @@ class SegmentMechanism:
 
     def __setattr__(self, name: str, value: float) -> None:
         setattr(self._segment, f"{name}_{self._name}", value)
+
+
+@lru_cache(maxsize=4096)
+def _key_in(channel: str, name: str) -> str:
+    """The key that a name such as "gnabar_hh" has if it is this channel's."""
+    return f"{channel}.{name.removesuffix(f'_{channel}')}" if name.endswith(f"_{channel}") else ""
 
 
 def channel_named(mechanism: object) -> type[Mechanism]:

@@ -12,6 +12,8 @@ from ..model.mechanism import ModelError
 
 
 def as_gids(values: ArrayLike | Iterable[int], what: str = "gids") -> NDArray[np.int64]:
+    if type(values) is list and len(values) == 1 and type(values[0]) is int and 0 <= values[0] < 2**63:
+        return np.array(values)  # scripts add their cells one by one
     if isinstance(values, range):
         array = np.arange(values.start, values.stop, values.step)
     else:

@@ -19,7 +19,7 @@ from .cohort import Cohort
 _FIRST_LEVEL = 3072  # three quarters of a 32 kB cache
 _LARGE_CELL = 768
 _SHARED_BLOCK = 8192  # so many do cells of different shapes gather in one block
-_CALLS = 200  # take as long as a step's calls of its routines
+_CALLS = 400  # take as long as a step's calls of its routines
 _ARTIFICIAL_TILES = 32
 
 
@@ -70,8 +70,8 @@ def width_for(anatomy: Anatomy, count: int) -> int:
 
     def cost(width: int) -> float:
         """Each pass through the cable has a price too, and copies that fill up a vector count like real ones."""
-        passes = -(-count // min(width, LANES))
-        return passes * (_CALLS + 5 * anatomy.nodes + min(width, LANES) * anatomy.hot_rows)
+        lanes = min(width, LANES)
+        return -(-count // width) * _CALLS + -(-count // lanes) * (5 * anatomy.nodes + lanes * anatomy.hot_rows)
 
     return min((1, 2, 4, whole_tiles), key=cost)
 

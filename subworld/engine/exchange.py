@@ -45,9 +45,9 @@ class Statistics:
 
 
 @cache
-def _functions() -> list[int | None]:
+def _functions() -> list[int]:
     library = ctypes.CDLL(mpi.library().__file__)  # the search goes on in the MPI library that mpi4py has loaded
-    return [ctypes.cast(library[f"MPI_{name}"], ctypes.c_void_p).value for name in (LIBRARY.names or ())[:-2]]
+    return [ctypes.cast(library[f"MPI_{name}"], ctypes.c_void_p).value or 0 for name in (LIBRARY.names or ())[:-2]]
 
 
 class Exchange:
@@ -75,7 +75,7 @@ class Exchange:
         new = new_post(group.rank, group.size, self._values, capacity)
         if group.size > 1:
             new.state["gathers"] = group.size > MOST_DIRECT
-            new.library.view(np.uint64)[:] = *_functions(), mpi.library().BYTE.handle, group.private.handle
+            new.library.view(np.uint64)[:] = [*_functions(), mpi.library().BYTE.handle, group.private.handle]
         return new._replace(sources=self._sources, targets=self._targets)
 
     @property

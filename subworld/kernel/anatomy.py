@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -167,19 +167,15 @@ class Anatomy:
             raise no_such_variable(path, name, among.code.variables)
         return [among.row(name, instance) for instance in instances]
 
-    def spans(self, part: str, keys: Iterable[str]) -> Iterator[slice | None]:
-        """Where the variables of a section or a point are: `rows` in bulk, with no checks and no pointers followed."""
-        point = self.points[part]
-        for key in keys:
-            yield slice(row := point.row(key), row + 1) if key in point.among.code.variables else None
-
     def column(self, parts: Mapping[str, PartValues]) -> list[float]:
-        """A value for each row. What the cell does not have is left out."""
+        """A value for each row, from those of each section and point. What the cell does not have is left out."""
         column = self.defaults.copy()
-        for part, values in parts.items():
-            for span, value in zip(self.spans(part, values), values.values()):
-                if span:
-                    column[span] = value if isinstance(value, (list, tuple)) else [value] * (span.stop - span.start)  # type: ignore[list-item]
+        for name, point in self.points.items():
+            variables, first, count = point.among.code.variables, point.among.first_row, len(point.among.nodes)
+            for key, value in parts[name].items():
+                if key in variables:
+                    number = value[0] if isinstance(value, list) else value
+                    column[first + variables[key] * count + point.instance] = number  # type: ignore[assignment]
         return column
 
 

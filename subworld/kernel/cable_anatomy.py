@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Mapping
+from functools import cached_property
 from itertools import chain, cycle
 
 import numpy as np
@@ -13,7 +15,7 @@ from ..model.ions import ION_DEFAULTS
 from ..model.labels import Shared
 from ..model.mechanism import Mechanism, ModelError
 from ..model.shape import Shape, Site, site_at
-from .anatomy import Anatomy, Instances, Placed, no_such_variable
+from .anatomy import Anatomy, Instances, PartValues, Placed, no_such_variable
 from .cable import GEOMETRY_NAMES
 from .mechanism_code import MechanismCode, code_of
 from .membrane import Membrane, ions_of, membrane_of
@@ -39,9 +41,8 @@ class CableAnatomy(Anatomy):
         self._add_segments()
         self._add_mechanisms(shape)
         self._bind(shape.pointers)
-        conducting = set[int]().union(*(each.nodes for each in self.mechanisms if each.code.conducts))
+        conducting = [node for each in self.mechanisms if each.code.conducts for node in each.nodes]
         self.edges, self.root = self.tree.elimination(conducting)
-        self._keys: dict[Channels, dict[str, tuple[int, int]]] = {}
 
     def _classify(self, shape: Shape) -> None:
         """Finds the distinct `membranes`, and which of them each segment has."""
@@ -81,12 +82,8 @@ class CableAnatomy(Anatomy):
     def _add_mechanisms(self, shape: Shape) -> None:
         tree = self.tree
         segments: dict[type[Mechanism], list[int]] = {kind: [] for kind in self._codes}
-        # For each section: its first segment, and then the first instance of each of its channels.
-        self._firsts: dict[str, list[int]] = {}
         for section, first in zip(shape.sections, tree.first_segment.values()):
-            self._firsts[section.name] = firsts = [first]
             for kind in section.channels:
-                firsts.append(len(segments[kind]))
                 segments[kind] += range(first, first + section.nseg)
         numbers: dict[type[Mechanism], list[int]] = {kind: [] for kind in self._codes}
         for number, point in enumerate(shape.points):
@@ -138,28 +135,37 @@ class CableAnatomy(Anatomy):
     def is_geometry(self, row: int) -> bool:
         return self.nodes <= row < self._first_rows["area"]
 
-    def spans(self, part: str, keys: Iterable[str]) -> Iterator[slice | None]:
-        if part not in self._firsts:
-            return super().spans(part, keys)
-        section, firsts = self.tree.sections[part], self._firsts[part]
-        found, count = map(self._keys_of(section.channels).get, keys), section.nseg
-        return iter([key and slice(row := key[0] + firsts[key[1]], row + count) for key in found])
+    @cached_property
+    def _runs(self) -> list[tuple[dict[str, int], list[tuple[str, int]]]]:
+        """For the segments and for each channel: the first row by key, and each section's name and nseg."""
+        sections = self.tree.sections.values()
+        runs = [(self._first_rows, [(each.name, each.nseg) for each in sections])]
+        for kind, among in self._of_kind.items():
+            if not among.points:
+                first_rows = {f"{kind.__name__}.{name}": among.row(name) for name in among.code.variables}
+                runs.append((first_rows, [(each.name, each.nseg) for each in sections if kind in each.channels]))
+        return runs
 
-    def _keys_of(self, channels: Channels) -> dict[str, tuple[int, int]]:
-        """For each variable of a section with these channels: the first row, and which of its `_firsts` to add."""
-        if channels not in self._keys:
-            self._keys[channels] = keys = {name: (row, 0) for name, row in self._first_rows.items()}
-            for number, kind in enumerate(channels, 1):
-                among = self._of_kind[kind]
-                keys |= {f"{kind.__name__}.{name}": (among.row(name), number) for name in among.code.variables}
-        return self._keys[channels]
+    def column(self, parts: Mapping[str, PartValues]) -> list[float]:
+        column = super().column(parts)
+        for first_rows, sections in self._runs:
+            holders = [(parts[name], count) for name, count in sections]
+            for key in first_rows.keys() & set[str]().union(*[values for values, _ in holders]):
+                row = first_rows[key]
+                default = column[row]
+                numbers: list[float] = []
+                for values, count in holders:
+                    value = values.get(key, default)
+                    numbers += value if isinstance(value, (list, tuple)) else [value] * count  # type: ignore[list-item]
+                column[row : row + len(numbers)] = numbers
+        return column
 
     def _resolve(self, path: str) -> list[int]:
         match = _PATH.fullmatch(path) if isinstance(path, str) else None
         if not match:
             raise ModelError(f"{path!r} is not a path such as 'soma.hh.gnabar', 'soma(0.5).v' or 'syn.tau'")
         part, x, channel, name = match.group("part", "x", "channel", "name")
-        if part not in self._firsts:
+        if part not in self.tree.sections:
             if x or channel or part not in self.points:
                 raise ModelError(f"{path!r}: the cell has no section or point process {part!r}")
             return self._find(self.points[part].among, [self.points[part].instance], name, path)
@@ -175,10 +181,10 @@ class CableAnatomy(Anatomy):
         segments = list(map(self.tree.segment_at, sites))
         if channel is None:
             return [self._shared_row(segment, name, path) for segment in segments]
-        first_segment, *first_instances = self._firsts[part]
-        for kind, first in zip(section.channels, first_instances):
+        for kind in section.channels:
             if kind.__name__ == channel:
-                return self._find(self._of_kind[kind], [first + k - first_segment for k in segments], name, path)
+                among = self._of_kind[kind]
+                return self._find(among, [bisect_left(among.segments, segment) for segment in segments], name, path)
         raise ModelError(f"{path!r}: {part} has no mechanism {channel!r}")
 
     def _shared_row(self, segment: int, name: str, path: str) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.shape import SectionShape, Site
+from . import cache as disk
+from .native import compiled
 
 NO_HALF = -1  # a section's end has no length
 FIRST_ACTIVE_LEVEL = 1 << 40
@@ -60,55 +63,72 @@ class Tree:
     def segment_at(self, site: Site) -> int:
         return self.first_segment[site.section] + min(max(site.index_, 0), self.sections[site.section].nseg - 1)
 
-    def _links(self) -> NDArray[np.int64]:
-        """A row for each two neighbours: they, and the halves between them."""
-        links: list[int] = []
+    def elimination(self, conducting: list[int]) -> Elimination:
+        """`conducting` are the nodes with a conductance that changes in time."""
+        links: list[int] = []  # four numbers for each two neighbours in different sections
         for section, first, joint in zip(self.sections.values(), self.first_segment.values(), self._joints):
-            last = first + section.nseg - 1
             if joint is not None:
-                outer = last if section.end else first
+                outer = first + section.end * (section.nseg - 1)
                 links += outer, joint, 2 * outer + section.end, NO_HALF
-            for segment in range(first, last):
-                links += segment, segment + 1, 2 * segment + 1, 2 * segment + 2
         for (name, index), node in self.ends.items():
             outer = self.first_segment[name] + max(index - 1, 0)
             links += outer, node, 2 * outer + (index > 0), NO_HALF
-        return np.array(links, np.int64).reshape(-1, 4)
+        _load()
+        firsts = np.array([*self.first_segment.values(), self.segments])
+        return Elimination(*_peel(_all_links(np.array(links, np.int64), firsts), np.array(conducting, np.int64)))
 
-    def elimination(self, conducting: set[int]) -> Elimination:
-        """Takes off the leaves, level by level: first those that are passive, and then the rest up to their middle.
 
-        `conducting` are the nodes with a conductance that changes. Ending in the middle shortens the chain of divisions.
-        """
-        links = self._links()
-        pairs = links[:, :2].ravel()
-        degrees = np.bincount(pairs, minlength=self.nodes)
-        leaves, degree = np.flatnonzero(degrees <= 1).tolist(), degrees.tolist()
-        # The sum of the numbers of a node's links. When one is left, that is its number.
-        link_sum = np.bincount(pairs, np.arange(len(pairs)) // 2, self.nodes).astype(np.int64).tolist()
-        pair_sum, level = (links[:, 0] + links[:, 1]).tolist(), [0] * self.nodes
+@compiled
+def _all_links(outer: NDArray[np.int64], firsts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Adds those within the sections. Each row has two nodes, and the halves between them."""
+    links, count = np.empty((len(outer) // 4 + firsts[-1] - len(firsts) + 1, 4), np.int64), 0
+    for section in range(len(firsts) - 1):
+        for segment in range(firsts[section], firsts[section + 1] - 1):
+            links[count, 0], links[count, 1] = segment, segment + 1
+            links[count, 2], links[count, 3] = 2 * segment + 1, 2 * segment + 2
+            count += 1
+    for k in range(len(outer)):
+        links[count + k // 4, k % 4] = outer[k]
+    return links
 
-        def peel(leaves: list[int], spared: set[int]) -> tuple[list[int], list[int]]:
-            taken, left = [], []
-            for node in leaves:
-                if node in spared or not degree[node]:
-                    level[node] = 0
-                    left.append(node)
-                    continue
-                taken.append(node)
-                link = link_sum[node]
-                parent = pair_sum[link] - node
-                link_sum[parent] -= link
-                degree[parent] -= 1
-                if degree[parent] == 1:
-                    level[parent] = level[node] + 1
-                    leaves.append(parent)
-            return taken, left
 
-        passive, leaves = peel(leaves, conducting)
-        active, (root,) = peel(leaves, set())
-        nodes = np.array(passive + active, np.int64)
-        first, second, *halves = links[np.array(link_sum)[nodes]].T
-        levels = np.array(level)[nodes]
-        levels[len(passive) :] += FIRST_ACTIVE_LEVEL
-        return Elimination(np.stack([nodes, first + second - nodes, *halves, levels], axis=1), root)
+@compiled
+def _peel(links: NDArray[np.int64], conducting: NDArray[np.int64]) -> tuple[NDArray[np.int64], int]:
+    """Takes off the leaves, level by level: first the passive ones, and then the rest.
+
+    That ends in the middle of the rest, which makes the chain of divisions short.
+    """
+    nodes = len(links) + 1
+    degree, level, leaves = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
+    link_sum = np.zeros(nodes, np.int64)  # of the numbers of a node's links; when one is left, that is its number
+    for link in range(len(links)):
+        for side in range(2):
+            degree[links[link, side]] += 1
+            link_sum[links[link, side]] += link
+    for node in conducting:
+        level[node] = FIRST_ACTIVE_LEVEL
+    edges, count, root = np.empty((len(links), 5), np.int64), 0, 0
+    for lowest in (0, FIRST_ACTIVE_LEVEL):
+        taken = found = 0
+        for node in range(nodes):
+            if degree[node] == 1 and level[node] <= lowest:
+                leaves[found], level[node] = node, lowest
+                found += 1
+        while taken < found and count < len(links):
+            node, link = leaves[taken], link_sum[leaves[taken]]
+            root = links[link, 0] + links[link, 1] - node
+            edges[count, 0], edges[count, 1], edges[count, 4] = node, root, level[node]
+            edges[count, 2], edges[count, 3] = links[link, 2], links[link, 3]
+            taken, count = taken + 1, count + 1
+            link_sum[root] -= link
+            degree[node], degree[root] = 0, degree[root] - 1
+            if degree[root] == 1 and level[root] <= lowest:
+                leaves[found], level[root] = root, level[node] + 1
+                found += 1
+    return edges, root
+
+
+@cache
+def _load() -> None:
+    with disk.compiling():
+        _peel(_all_links(np.zeros(0, np.int64), np.arange(2)), np.zeros(0, np.int64))

@@ -81,7 +81,7 @@ class Vectors:
         if node.op == "where":
             return self.code.select(self.truth(node.args[0]), *map(self.number, node.args[1:]))
         if node.op == "exp2":
-            return self.exp2(*self.number(node.args[0]), node.label)
+            return self.exp2(self.number(node.args[0]), node.label)
         if node.op == "column":
             return self.number(node.args[0])[node.label]
         args = [self.number(arg) for arg in node.args]
@@ -157,9 +157,9 @@ class Vectors:
         k = code.shl(code.bitcast(shifted, self.whole), self.integer(52))
         return [k, r, self.series(square, _EXP2_SERIES[::2]), self.series(square, _EXP2_SERIES[1::2])]
 
-    def exp2(self, k: ir.Value, r: ir.Value, even: ir.Value, odd: ir.Value, sign: int) -> ir.Value:
+    def exp2(self, parts: list[ir.Value], sign: int) -> ir.Value:
         """2 ** (sign * x)."""
-        code = self.code
+        code, (k, r, even, odd) = self.code, parts
         bits = code.bitcast(self.fma(r if sign > 0 else code.fneg(r), odd, even), self.whole)
         return code.bitcast(code.add(bits, k) if sign > 0 else code.sub(bits, k), self.real)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import TYPE_CHECKING
 
@@ -63,7 +63,7 @@ class Cell(Savable):
         object.__setattr__(self, "sections", MappingProxyType(dict(self.sections)))
         object.__setattr__(self, "regions", MappingProxyType(checked_regions(self.regions, self.sections)))
         for name in [*self.sections, *self.points, *self.regions]:
-            if not isinstance(name, str) or not name or set(name) & set(".()"):
+            if not isinstance(name, str) or not name or "." in name or "(" in name or ")" in name:
                 raise ModelError(f"a name is text without dots or parentheses, not {name!r}")
         if both := self.sections.keys() & self.points.keys():
             raise ModelError(f"{min(both)!r} names both a section and a point process")
@@ -305,12 +305,17 @@ class Cell(Savable):
         return replace(self, sections=sections, regions=regions)
 
 
-def values_by_part(cell: Cell) -> dict[str, Mapping[str, float | Sequence[float]]]:
+def values_by_part(cell: Cell) -> dict[str, dict[str, float | Sequence[float]]]:
     """As `Cell.values`, but by the name of each section or point, and with the values of unused ions too."""
-    parts: dict[str, Mapping[str, float | Sequence[float]]] = {}
+    parts = {}
     for name, section in cell.sections.items():
-        parts[name] = values = {**section.geometry, **section.ions}
+        parts[name] = values = section.geometry
+        values.update(section.ions)
         for channel in section.mechanisms:
-            prefix = type(channel).__name__
-            values |= {f"{prefix}.{key}": value for key, value in channel.values.items()}
-    return parts | {name: point.mechanism.values for name, point in cell.points.items()}
+            values.update(zip(_keys_of(type(channel).__name__, *channel.values), channel.values.values()))
+    return parts | {name: dict(point.mechanism.values) for name, point in cell.points.items()}
+
+
+@lru_cache(maxsize=512)
+def _keys_of(channel: str, *names: str) -> list[str]:
+    return [f"{channel}.{name}" for name in names]

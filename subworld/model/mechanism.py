@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import lru_cache
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -18,6 +19,7 @@ from .expression import Value
 from .ions import ION_CURRENTS, IONS, Ion
 from .labels import Hidden
 
+Fact = TypeVar("Fact")
 _METHODS = ("initial", "kinetics", "current", "on_event", "on_wake", "fires", "reset", "before_step")
 _RESERVED = frozenset({"v", "t", "dt", "celsius", "diam", "area", "at", "values", "parameters", "states"})
 MECHANISMS: WeakValueDictionary[str, type[Mechanism]] = WeakValueDictionary()  # the latest of each name, for `h`
@@ -124,8 +126,15 @@ class ModSource(NamedTuple):
         return MOD_READERS[0].equations(kind)
 
 
+def remembered(function: Callable[[type[Mechanism]], Fact]) -> Callable[[type[Mechanism]], Fact]:
+    """Keeps what a function has found out about a class."""
+    return lru_cache(maxsize=512)(function)  # type: ignore[return-value]
+
+
 def finite_numbers(value: object, what: str) -> float | tuple[float, ...]:
     """One number, or one for each segment."""
+    if type(value) in (float, int) and value == value:
+        return float(value)  # type: ignore[arg-type]
     try:
         array = np.asarray(value)
         if array.dtype.kind in "biuf" and array.ndim <= 1 and not np.isnan(array).any():

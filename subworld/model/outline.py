@@ -17,10 +17,9 @@ LARGEST = 1e12  # µm. Far beyond any cell, and far within the range of 32-bit f
 class Outline:
     """Rows of x, y, z and diameter, from the section's attached end. They are 32-bit floats, as in NEURON."""
 
-    def __init__(self) -> None:
-        self.points = np.zeros((0, 4), np.float32)
-        self.length: float | None = None  # overrides the last arc until a point changes
-        self.anchor: NDArray[np.float32] | None = None  # where it joins its parent, if not at its first point
+    points: NDArray[np.float32] = np.zeros((0, 4), np.float32)
+    length: float | None = None  # overrides the last arc until a point changes
+    anchor: NDArray[np.float32] | None = None  # where it joins its parent, if not at its first point
 
     def __len__(self) -> int:
         return len(self.points)

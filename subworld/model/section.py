@@ -58,24 +58,28 @@ class Section:
         vars(self).update({"ions": {}, "ion_styles": {}} | state)  # release 1 had neither
 
     def __post_init__(self) -> None:
-        if not isinstance(self.nseg, Integral) or self.nseg < 1:
+        if not isinstance(self.nseg, (int, Integral)) or self.nseg < 1:
             raise ModelError(f"nseg must be a whole number from 1 up, not {self.nseg!r}")
         if self.end not in (0, 1):
             raise ModelError(f"a section joins its parent at end 0 or 1, not {self.end!r}")
         if self.parent is not None and (isinstance(self.parent, str) or len(self.parent) != 2):
             raise ModelError(f"parent is a name and a position, such as ('soma', 1), not {self.parent!r}")
-        self._follow_points()
-        object.__setattr__(self, "ions", {name: self._per_segment(name, value) for name, value in self.ions.items()})
-        object.__setattr__(self, "ion_styles", dict(self.ion_styles))
+        if self.points is not Section.points:
+            self._follow_points()
+        fields = vars(self)
+        fields["ions"] = {name: self._per_segment(name, value) for name, value in self.ions.items()}
+        fields["ion_styles"] = dict(self.ion_styles)
         for name in GEOMETRY:
-            object.__setattr__(self, name, self._per_segment(name, getattr(self, name)))
-            check_geometry(name, getattr(self, name))
-        object.__setattr__(self, "mechanisms", tuple(self.mechanisms))
+            if type(value := fields[name]) is not float or not value > 0:
+                fields[name] = self._per_segment(name, value)
+                check_geometry(name, fields[name])
+        fields["mechanisms"] = tuple(self.mechanisms)
         for mechanism in self.mechanisms:
             if not isinstance(mechanism, Channel):
                 raise ModelError(f"a section's mechanisms are channels such as hh(), not {mechanism!r}")
             for name, value in mechanism.values.items():
-                self._per_segment(f"{type(mechanism).__name__}.{name}", value)
+                if type(value) is not float:
+                    self._per_segment(f"{type(mechanism).__name__}.{name}", value)
         names = [type(mechanism).__name__ for mechanism in self.mechanisms]
         if len(set(names)) < len(names):
             raise ModelError(f"a section holds each mechanism once, not {', '.join(names)}")
@@ -107,7 +111,7 @@ class Section:
     @property
     def geometry(self) -> dict[str, float | Sequence[float]]:
         """Its sizes by name, as the simulator takes them. With 3-D points, also how its cones differ from cylinders."""
-        return {**self._cones, **{key: getattr(self, key) for key in GEOMETRY}}
+        return {**self._cones, "L": self.L, "diam": self.diam, "Ra": self.Ra, "cm": self.cm}
 
     def _per_segment(self, name: str, value: object) -> float | tuple[float, ...]:
         numbers = value if type(value) is float else finite_numbers(value, name)

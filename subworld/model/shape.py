@@ -17,7 +17,7 @@ class Site(NamedTuple):
 
 
 def site_at(section: str, nseg: int, x: float) -> Site:
-    if not isinstance(x, Real) or not 0 <= x <= 1:
+    if not isinstance(x, (float, int, Real)) or not 0 <= x <= 1:
         raise ModelError(f"a position on {section} lies from 0 to 1, not {x!r}")
     return Site(section, -1 if x == 0 else int(x * nseg))
 

@@ -121,12 +121,22 @@ def our_cell(recipe):
     return cell.with_values(values).with_points(spike=SpikeDetector(threshold=-20).at("soma"), clamp=clamp.at("soma"))
 
 
-def neurons_cell(recipe):
-    """Builds it at the top level of NEURON. Returns the sections by region, and the clamp."""
-    from neuron import h, load_mechanisms
+def load_into_neuron(recipe):
+    from neuron import load_mechanisms
 
     texts = {path.name: read_source(path).text for path in recipe.mod_folder.glob("*.mod")}
     load_mechanisms(str(compiled_for_neuron(texts, "-O2")))
+
+
+def neurons_cell(recipe):
+    from neuron import h
+
+    load_into_neuron(recipe)
+    return script_of(recipe, h)
+
+
+def script_of(recipe, h):
+    """Builds it at the top level of NEURON's `h` or ours. Returns the sections by region, and the clamp."""
     h.load_file("stdrun.hoc")
     h.load_file("import3d.hoc")
     reader = h.Import3d_SWC_read() if recipe.morphology.suffix == ".swc" else h.Import3d_Neurolucida3()
@@ -156,7 +166,7 @@ def neurons_cell(recipe):
             if callable(value):
                 for segment in section:
                     setattr(segment, name, value(h.distance(soma(0.5), segment)))
-            elif name not in ("ena", "ek") or section.has_membrane(f"{name[1:]}_ion"):
+            elif name not in ("ena", "ek") or h.ismembrane(f"{name[1:]}_ion", sec=section):
                 setattr(section, name, value)
     clamp = h.IClamp(soma(0.5))
     clamp.delay, clamp.dur, clamp.amp = DELAY, DURATION, recipe.amp
