@@ -95,10 +95,9 @@ def _spike_vectors(sender: PointObject | None) -> tuple[Vector | None, Vector | 
 
 
 def clear_spike_vectors(senders: Senders) -> None:
-    for sender in senders.values():
-        for vector in _spike_vectors(sender()):
-            if vector is not None:
-                vector.resize(0)
+    for vector in {vector for sender in senders.values() for vector in _spike_vectors(sender())}:
+        if vector is not None:
+            vector.resize(0)
 
 
 def has_spike_callbacks(senders: Senders) -> bool:

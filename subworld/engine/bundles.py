@@ -17,7 +17,7 @@ from .cohort import Cohort
 
 # These count the numbers that a step touches, as `Anatomy.hot_rows` does.
 _FIRST_LEVEL = 3072  # three quarters of a 32 kB cache
-_LARGE_CELL = 768
+_SECOND_LEVEL = 32_768  # half of one of 512 kB
 _SHARED_BLOCK = 8192  # so many do cells of different shapes gather in one block
 _CALLS = 400  # take as long as a step's calls of its routines
 _ARTIFICIAL_TILES = 32
@@ -65,7 +65,8 @@ def width_for(anatomy: Anatomy, count: int) -> int:
     if anatomy.artificial:
         return LANES * min(tiles, _ARTIFICIAL_TILES)
     # Each call has a price, so it pays to outgrow the first-level cache a little.
-    most = max(_FIRST_LEVEL // LANES // anatomy.hot_rows, 4 if anatomy.hot_rows < _LARGE_CELL else 2)
+    tile = LANES * anatomy.hot_rows
+    most = max(_FIRST_LEVEL // tile, min(_SECOND_LEVEL // tile, 4), 1)
     whole_tiles = LANES * -(-tiles // -(-tiles // most))
 
     def cost(width: int) -> float:

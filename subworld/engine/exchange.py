@@ -18,7 +18,7 @@ import numpy as np
 from .. import interruption
 from ..kernel import driver, post
 from ..kernel.driver import Halt
-from ..kernel.post import LEAVING, LIBRARY, VALUE, new_post
+from ..kernel.post import AFTER_THE_LAST, LEAVING, LIBRARY, VALUE, new_post
 from ..kernel.tables import Integers, Live, Records
 from ..model.mechanism import ModelError
 from ..ranks import mpi
@@ -109,6 +109,8 @@ class Exchange:
         try:
             return self._go_through(live, interval, statistics, overdue)
         finally:
+            # An exception from a signal handler can leave the others waiting for a letter.
+            group.broken |= group.size > 1 and bool(self._post.state["step"] != AFTER_THE_LAST)
             waited = group.waited - waited + self._tally(statistics)
             timers.add_run(time.perf_counter() - start, waited, timers.on_events - events_before)
 
@@ -129,8 +131,9 @@ class Exchange:
                 continue
             counts, step = self._post.letters[:-1, 0], self._post.state["step"]
             if LEAVING in counts:
+                self._post.state["step"] = AFTER_THE_LAST
                 self._group.exchange("the rest of a run", b"", overdue)  # raises, as one rank comes for something else
-            self._group.waited += self._tally(statistics)
+            self._group.waited += self._tally(statistics)  # some rank's spikes did not fit, so all try again
             self._post = self._new_post(2 * int(counts.max()))
             self._post.state["step"] = step
 
@@ -138,7 +141,7 @@ class Exchange:
         if self._group.size > 1:
             post.send(self._post, LEAVING)
             self._group.wait(self, _LABEL, overdue)
-            self._post.state["posted"] = 0
+            self._post.state["posted"], self._post.state["step"] = 0, AFTER_THE_LAST
 
     def _tally(self, statistics: Statistics) -> float:
         """Takes over the counts of compiled code. Returns the seconds that it has waited."""

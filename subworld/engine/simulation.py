@@ -76,8 +76,10 @@ class Simulation:
 
     def attach(self) -> None:
         """Follows a change in the blueprint's probes or plays."""
+        before = self.tables
         self._tabulation.attach(self.blueprint.probes, [play.tap for play in self.blueprint.plays])
-        self._renew()
+        if self.tables is not before:
+            self._renew()
 
     def _renew(self) -> None:
         """It holds the tables, so it must follow a change in them."""

@@ -33,6 +33,9 @@ from .routine import Routine
 GEOMETRY_NAMES = ("L", "diam", "Ra", "cm", "nseg", "area_factor", "resistance_factor0", "resistance_factor1")
 _EDGE = Index.NODE, Index.PARENT
 _PARENT_V = variable(OfNode(Term.VOLTAGE, parent=True))
+_OWN_RHS = variable(RHS) - variable(LEAK) * V
+# What has used up a sum starts it again for the next step.
+_NEXT_RHS, _NEXT_DIAGONAL = {RHS: variable(DRIVE)}, {DIAGONAL: variable(BASE)}
 
 
 def _of_segment(name: str) -> Expr:
@@ -68,14 +71,18 @@ def _eliminate_diagonal(diagonal: OfNode) -> Assignments:
 def _eliminate_rhs(inverse: Value) -> Assignments:
     """Leaves v such that the new v is v + FACTOR * (the parent's new v)."""
     factor, flow = variable(AXIAL) * inverse, variable(AXIAL) * (_PARENT_V - V)
-    rhs = variable(RHS) + flow
-    return {of_parent(RHS): variable(of_parent(RHS)) - flow + factor * rhs, "v": V + rhs * inverse - factor * _PARENT_V}
+    rhs = _OWN_RHS + flow
+    return {
+        of_parent(RHS): variable(of_parent(RHS)) - flow + factor * rhs,
+        "v": V + rhs * inverse - factor * _PARENT_V,
+        **_NEXT_RHS,
+    }
 
 
 def _solve_root() -> Routine:
     """Signals a voltage that is not finite. Trouble at any node reaches the root within the step."""
-    v = V + variable(RHS) / variable(DIAGONAL)
-    return Routine({"v": v}, signal=where(abs(v) < math.inf, 0.0, 1.0))
+    v = V + _OWN_RHS / variable(DIAGONAL)
+    return Routine({"v": v, **_NEXT_RHS, **_NEXT_DIAGONAL}, signal=where(abs(v) < math.inf, 0.0, 1.0))
 
 
 # Before a run, in this order.
@@ -84,11 +91,12 @@ GEOMETRY = _geometry()
 CONNECT = _connect()
 ADD_LEAK = Routine({BASE: variable(BASE) + variable(LEAK)})
 PREPARE_PASSIVE = Routine(_eliminate_diagonal(BASE) | {INVERSE: 1 / variable(BASE)}, columns=_EDGE)
+START = Routine(_NEXT_RHS | _NEXT_DIAGONAL)
 
-# In each step. The mechanisms add their currents after the first two.
-START_PASSIVE = Routine({RHS: variable(DRIVE) - variable(LEAK) * V})
-START = Routine(START_PASSIVE.stores | {DIAGONAL: variable(BASE)})
+# In each step, after the mechanisms have added their currents.
 ELIMINATE_PASSIVE = Routine(_eliminate_rhs(variable(INVERSE)), columns=_EDGE)
-ELIMINATE = Routine(_eliminate_diagonal(DIAGONAL) | _eliminate_rhs(1 / variable(DIAGONAL)), columns=_EDGE)
+ELIMINATE = Routine(
+    _eliminate_diagonal(DIAGONAL) | _eliminate_rhs(1 / variable(DIAGONAL)) | _NEXT_DIAGONAL, columns=_EDGE
+)
 SOLVE_ROOT = _solve_root()
 SUBSTITUTE = Routine({"v": V + variable(FACTOR) * _PARENT_V}, columns=_EDGE)

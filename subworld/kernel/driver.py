@@ -6,10 +6,12 @@ Then each district turns them into events, and takes its blocks through all the 
 
 from __future__ import annotations
 
+import sys
 from enum import IntEnum
 from functools import cache
 
 import numpy as np
+from numba.core import event
 
 from ..timers import Part
 from . import cache as disk
@@ -18,7 +20,17 @@ from .crew import BAD_CELL, DISMISSED, finish, has_work, is_dismissed, new_crew,
 from .events import hear
 from .handlers import wake_until
 from .native import borrowed, compiled, doubles, inner, now, widen, yield_core
-from .post import Post, arrive_soon, new_post, read_spikes, read_values, send, write_spikes, write_values
+from .post import (
+    AFTER_THE_LAST,
+    Post,
+    arrive_soon,
+    new_post,
+    read_spikes,
+    read_values,
+    send,
+    write_spikes,
+    write_values,
+)
 from .stepping import run_program, work
 from .tables import (
     OPENER,
@@ -126,7 +138,10 @@ def advance(live: Live, post: Post, interval: int) -> int:
     while True:
         first, end = 2 * min(state.step, steps), 2 * min(state.step + interval, steps)
         halt = _swap(live, mail, live.clock[end], context.ctypes.data)
-        if halt != _DONE or state.step >= max(steps, 1):
+        if halt != _DONE:
+            break
+        if state.step >= max(steps, 1):
+            state.step = AFTER_THE_LAST
             break
         # With links an interval is one step, and they are made before both of its halves.
         for stop in range(first + 1 if len(tables.links) and steps else end, end + 1):
@@ -154,10 +169,25 @@ def assist(live: Live, thread: int) -> None:
     context[T] = 0  # keeps the array alive for as long as its address is in use
 
 
+class _Notice(event.Listener):
+    """Hears of a compilation only if the code is not in the cache."""
+
+    has_spoken = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.has_spoken:
+            self.has_spoken = True
+            sys.stderr.write("bbsfarm: compiling the simulator for this processor, once; that takes up to a minute\n")
+            sys.stderr.flush()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
 @cache
 def load() -> None:
     """Compiles every entry point, or reads it from the cache."""
-    with disk.compiling():
+    with disk.compiling(), event.install_listener("numba:compile", _Notice()):
         tables = Tables(crew=new_crew([0]), settings=np.zeros(1, SETTINGS), times=np.zeros(len(Part)))
         tables.crew[DISMISSED] = 1
         live, mail = new_live(tables), new_post(0, 1, 0, 0)

@@ -46,8 +46,6 @@ class Forest:
         self.roots = self.place[np.add(self.shifts, [anatomy.root for anatomy in anatomies])]
         self.edges = np.stack([self.place[node], self.place[parent]], axis=1)
         self.passive_edges = int(np.count_nonzero(level < FIRST_ACTIVE_LEVEL))  # they come first
-        self.is_active = np.zeros(self.nodes, bool)
-        self.is_active[self.edges[self.passive_edges :, 0]] = self.is_active[self.roots] = True
         halves = np.stack([half0[order], half1[order]], axis=1)
         # As in `Elimination.edges`, but each as side * segments + place.
         self.halves = np.where(

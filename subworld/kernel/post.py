@@ -15,6 +15,7 @@ from .native import call, compiled, doubles, inner, integers, now, yield_core
 from .tables import Integers, Live, Reals, Records, record_of
 
 LEAVING = -1  # in place of a count: the rank has failed, and this is its last letter
+AFTER_THE_LAST = -1  # in place of a step: no letter is owed
 # The addresses of MPI's functions, and its handles.
 LIBRARY = record_of("Isend", "Irecv", "Iallgather", "Test", "BYTE", "comm")
 STATE = record_of(

@@ -167,6 +167,7 @@ class Programs:
         self._mechanisms(Phase.PREPARE, "prepare")
         self._call(Phase.PREPARE, cable.ADD_LEAK, nodes)
         self._call(Phase.PREPARE, cable.PREPARE_PASSIVE, passive)
+        self._call(Phase.PREPARE, cable.START, nodes)
 
     def _ions(self, forest: Forest, anatomy: CableAnatomy) -> None:
         for ion in anatomy.ions:
@@ -204,10 +205,6 @@ class Programs:
         self._mechanisms(Phase.SETTLE, "before_record")
 
     def _solve(self, forest: Forest, passive: _Places, active: _Places) -> None:
-        pack = self.layout.pack
-        has_active = forest.is_active.reshape(-1, pack).any(axis=1)
-        self._call(Phase.SOLVE, cable.START_PASSIVE, self._places(np.flatnonzero(~has_active) * pack, LANES))
-        self._call(Phase.SOLVE, cable.START, self._places(np.flatnonzero(has_active) * pack, LANES))
         self._mechanisms(Phase.SOLVE, "current")
         self._call(Phase.SOLVE, cable.ELIMINATE_PASSIVE, passive)
         self._call(Phase.SOLVE, cable.ELIMINATE, active)

@@ -28,12 +28,16 @@ def test_six_ranks_that_start_together_compile_once_and_another_cpu_keeps_apart(
         show([sum(driver.advance.stats.cache_misses.values()), made, net.trace(3, "soma(0.5).v").values.tolist()])
     """
     env = {"BBSFARM_CACHE": str(tmp_path / "cache")}
-    misses, made, traces = zip(*job(6, source, env=env).shown)
+    first = job(6, source, env=env)
+    assert first.err.count("compiling the simulator") == 1
+    misses, made, traces = zip(*first.shown)
     symbols = [symbol for own in made for symbol in own]
     assert sum(misses) == 1
     assert len(symbols) == len(set(symbols)) > 10
     next((tmp_path / "cache").glob("*/routine_*")).write_bytes(b"damaged")
-    again = job(0, source, env=env).value
+    later = job(0, source, env=env)
+    again = later.value
+    assert "compiling" not in later.err
     assert [again[0], len(again[1]), again[2]] == [0, 1, traces[0]]
     generic = job(0, source, env=env | {"NUMBA_CPU_NAME": "generic"}).value
     assert [generic[0], generic[2]] == [1, traces[0]]
