@@ -32,20 +32,21 @@ def answer(value):
     sys.stdout.flush()
 
 
-def best_of(runs, rounds, seconds=float("inf"), before=lambda: None):
+def best_of(runs, rounds, seconds=float("inf"), before=lambda: None, repeats=1):
     """The runs take turns, so that all see the same state of the machine. Returns their least times and results.
 
-    After two rounds, no further one starts once the `seconds` have passed.
+    A run takes `repeats` turns in a row. After two rounds, no further one starts once the `seconds` have passed.
     """
     least, results, end = [float("inf")] * len(runs), [None] * len(runs), time.perf_counter() + seconds
     for done in range(rounds):
         if done >= 2 and time.perf_counter() > end:
             break
         for k, run in enumerate(runs):
-            before()
-            start = time.perf_counter()
-            results[k] = run()
-            least[k] = min(least[k], time.perf_counter() - start)
+            for _ in range(repeats):
+                before()
+                start = time.perf_counter()
+                results[k] = run()
+                least[k] = min(least[k], time.perf_counter() - start)
     return least, results
 
 

@@ -32,7 +32,7 @@ def on_one_rank():
         whole()
 
 
-seconds, (neurons, ours, through_h, *_) = best_of([*runs, on_one_rank, whole], 40, before=world.Barrier)
+seconds, (neurons, ours, through_h, *_) = best_of([*runs, on_one_rank, whole], 15, before=world.Barrier, repeats=3)
 neurons, through_h = ([np.concatenate(part) for part in zip(*world.allgather(own))] for own in (neurons, through_h))
 check(ours, neurons)
 check(through_h, neurons)

@@ -41,6 +41,7 @@ class Bundle:
         self.memory = _aligned((-(-self.copies // width), layout.rows, width))
         for cohort, stored_at in zip(cohorts, layout.stored_at):
             cohort.move_to(self.memory, stored_at)
+        self.pad()
 
     def pad(self) -> None:
         """What fills up the vectors takes the values of a real cell or segment."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from .anatomy import Rows
 from .cable_anatomy import CableAnatomy
-from .membrane import Membrane
 from .tree import FIRST_ACTIVE_LEVEL, NO_HALF
 
 
@@ -61,7 +60,6 @@ class Forest:
         shifts = np.repeat(self.shifts, list(map(len, nodes)))
         return self.place[np.array([node for own in nodes for node in own]) + shifts]
 
-    def where(self, holds: Callable[[Membrane], object]) -> NDArray[np.bool_] | None:
-        """For each place, whether this holds for its membrane. None if it does for none."""
-        truths = [bool(holds(membrane)) for membrane in self.membranes]
-        return np.array([*truths, False])[self.kind_at] if any(truths) else None
+    def where(self, truths: list[bool]) -> NDArray[np.bool_]:
+        """From a truth for each of the `membranes` to one for each place."""
+        return np.array([*truths, False])[self.kind_at]

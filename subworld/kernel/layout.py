@@ -91,7 +91,7 @@ class Layout:
         if forest:
             instances[:, 1] = forest.places([each.nodes for each in members])
         if forest and not members[0].points:
-            places = np.flatnonzero(forest.where(lambda membrane: code in membrane.users))  # type: ignore[arg-type]
+            places = np.flatnonzero(forest.where([code in membrane.users for membrane in forest.membranes]))
             instances[:, 0], instances[:, 2] = places.searchsorted(instances[:, 1]), instances[:, 1]
             original = places.searchsorted(forest.original[places])
         else:

@@ -29,6 +29,7 @@ class Membrane:
         self.currents = set[str]().union(*(each.ion_currents for each in equations))
         # A current that a mechanism reads is summed at each step.
         self.feeders = [user for user in users if not read.isdisjoint(user.equations.ion_currents)]
+        self.fed_currents = set[str]().union(*(user.equations.ion_currents for user in self.feeders))
         self.variables = set[str]().union(*(user.shared for user in users))
         self.parameters: set[str] = set()
         self.styles = {ion: dict(styles).get(ion.name) or _style(ion, equations) for ion in ions}

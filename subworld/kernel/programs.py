@@ -5,25 +5,25 @@ from __future__ import annotations
 from collections.abc import Callable
 from enum import Enum
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..model.labels import FIRED
 from ..timers import timers
-from . import cable, membrane
+from . import cable
 from .anatomy import Role, Rows
 from .cable_anatomy import CableAnatomy
 from .forest import Forest
 from .labels import LANES, Half, Index
 from .layout import ZERO_ROW, Arrays, Layout, Placement
-from .membrane import Membrane
+from .membrane import clear, nernst, reset
 from .routine import Routine
 from .tree import NO_HALF
 
 _NO_ARRAYS = Arrays({}, 0)
-Condition = Callable[[Membrane], object]
+Of = TypeVar("Of")
 
 
 class Phase(Enum):
@@ -68,7 +68,7 @@ class Port(NamedTuple):
 
 class _Places(NamedTuple):
     address: int
-    count: int  # type: ignore[assignment]
+    number: int
     lanes: int
 
 
@@ -107,19 +107,20 @@ class Programs:
         return self._keep(np.array([*starts, own.length]) * self.layout.width)
 
     def _call(self, phase: Phase, routine: Routine, places: _Places, own: Arrays = _NO_ARRAYS) -> None:
-        if places.count:
+        if places.number:
             timer = timers.mechanisms[routine.owner].ctypes.data
             bases = self._bases(routine, own)
-            self._calls[phase] += Instruction(routine.address(places.lanes), bases, places.address, places.count, timer)
+            self._calls[phase] += Instruction(
+                routine.address(places.lanes), bases, places.address, places.number, timer
+            )
 
-    def _vectors(self, marks: NDArray[np.bool_]) -> _Places:
-        """Those with a marked place."""
-        pack = self.layout.pack
-        return self._places(np.flatnonzero(marks.reshape(-1, pack).any(axis=1)) * pack, LANES)
-
-    def _segments(self, phase: Phase, routine: Callable[[], Routine], forest: Forest, holds: Condition) -> None:
-        if (marks := forest.where(holds)) is not None:
-            self._call(phase, routine(), self._vectors(marks))
+    def _segments(
+        self, phase: Phase, forest: Forest, truths: list[bool], make: Callable[[Of], Routine], of: Of
+    ) -> None:
+        """Calls a routine, made only if it is needed, on those of the forest's membranes for which the truth holds."""
+        if any(truths):
+            pack = self.layout.pack
+            self._call(phase, make(of), self._places(np.flatnonzero(forest.where(truths)[::pack]) * pack, LANES))
 
     def _mechanism(
         self, phase: Phase, routine: Routine | None, placement: Placement, only: NDArray[np.bool_] | None = None
@@ -130,7 +131,7 @@ class Programs:
         is_point = bool(placement.members[0].points)
         in_a_row = max(routine.column_of.values()) <= (Index.OWN if is_point else Index.SEGMENT)
         vectors, instances = self._tables[placement.code]
-        in_a_row &= 2 * instances.count > 3 * vectors.count  # else they are nearly empty
+        in_a_row &= 2 * instances.number > 3 * vectors.number  # else they are nearly empty
         places = vectors if in_a_row else instances
         if only is not None:
             rows = placement.vectors if in_a_row else placement.instances
@@ -152,8 +153,8 @@ class Programs:
         self._mechanisms(Phase.BEFORE_STEP, "before_step")
         self._mechanisms(Phase.OBSERVE, "observe")
         for placement in self.layout.placements:
-            if (only := forest.where(lambda each, code=placement.code: code in each.feeders)) is not None:  # type: ignore[misc]
-                self._mechanism(Phase.FEED, placement.code.observe, placement, only)
+            if any(feeds := [placement.code in each.feeders for each in forest.membranes]):
+                self._mechanism(Phase.FEED, placement.code.observe, placement, only=forest.where(feeds))
         self._solve(forest, passive, active)
         for routine in ("advance", "after_advance", "before_record"):
             self._mechanisms(Phase.ADVANCE, routine)
@@ -162,7 +163,7 @@ class Programs:
         nodes = self._places(np.arange(0, forest.nodes, self.layout.pack), LANES)
         halves = np.where(forest.halves == NO_HALF, ZERO_ROW, self.layout.common[Half(0)] + forest.halves)
         self._call(Phase.PREPARE, cable.CLEAR, nodes)
-        self._call(Phase.PREPARE, cable.GEOMETRY, nodes._replace(count=forest.segments // self.layout.pack))
+        self._call(Phase.PREPARE, cable.GEOMETRY, nodes._replace(number=forest.segments // self.layout.pack))
         self._call(Phase.PREPARE, cable.CONNECT, self._places(np.hstack([forest.edges, halves]), self._copies))
         self._mechanisms(Phase.PREPARE, "prepare")
         self._call(Phase.PREPARE, cable.ADD_LEAK, nodes)
@@ -171,20 +172,15 @@ class Programs:
 
     def _ions(self, forest: Forest, anatomy: CableAnatomy) -> None:
         for ion in anatomy.ions:
-            for phase, routine, style in (
-                (Phase.INITIAL, membrane.reset, "resets"),
-                (Phase.INITIAL, membrane.nernst, "nernst_at_start"),
-                (Phase.BEFORE_STEP, membrane.nernst, "nernst_each_step"),
-            ):
-                if (marks := forest.where(lambda each: getattr(each.styles[ion], style))) is not None:  # noqa: B023
-                    self._call(phase, routine(ion), self._vectors(marks))
+            resets, at_start, each_step = map(list, zip(*(each.styles[ion] for each in forest.membranes)))
+            self._segments(Phase.INITIAL, forest, resets, reset, ion)
+            self._segments(Phase.INITIAL, forest, at_start, nernst, ion)
+            self._segments(Phase.BEFORE_STEP, forest, each_step, nernst, ion)
         for name in sorted({name for each in forest.membranes for name in each.currents}):
-            carried = self._vectors(forest.where(lambda each: name in each.currents))  # type: ignore[arg-type]  # noqa: B023
-            self._call(Phase.INITIAL, membrane.clear(name), carried)
-            self._call(Phase.OBSERVE, membrane.clear(name), carried)
-            fed = forest.where(lambda each: any(name in code.equations.ion_currents for code in each.feeders))  # noqa: B023
-            if fed is not None:
-                self._call(Phase.FEED, membrane.clear(name), self._vectors(fed))
+            carried = [name in each.currents for each in forest.membranes]
+            self._segments(Phase.INITIAL, forest, carried, clear, name)
+            self._segments(Phase.OBSERVE, forest, carried, clear, name)
+            self._segments(Phase.FEED, forest, [name in each.fed_currents for each in forest.membranes], clear, name)
 
     def _start(self, forest: Forest, anatomy: CableAnatomy) -> None:
         self._mechanisms(Phase.INITIAL, "before_initial")
@@ -194,9 +190,8 @@ class Programs:
             # A reversal potential follows the concentration at which a pool has started.
             for ion in anatomy.ions:
                 if not code.equations.ion_writes.isdisjoint(ion.starts):
-                    marks = forest.where(lambda each: code in each.users and each.styles[ion].nernst_at_start)  # noqa: B023
-                    if marks is not None:
-                        self._call(Phase.INITIAL, membrane.nernst(ion), self._vectors(marks))
+                    follows = [code in each.users and each.styles[ion].nernst_at_start for each in forest.membranes]
+                    self._segments(Phase.INITIAL, forest, follows, nernst, ion)
         self._mechanisms(Phase.STARTED, "after_initial")
         for placement in self.layout.placements:
             if placement.code.kind.source:  # NEURON's start includes BEFORE BREAKPOINT
