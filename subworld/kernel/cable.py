@@ -35,7 +35,8 @@ _EDGE = Index.NODE, Index.PARENT
 _PARENT_V = variable(OfNode(Term.VOLTAGE, parent=True))
 _OWN_RHS = variable(RHS) - variable(LEAK) * V
 # What has used up a sum starts it again for the next step.
-_NEXT_RHS, _NEXT_DIAGONAL = {RHS: variable(DRIVE)}, {DIAGONAL: variable(BASE)}
+_NEXT_RHS: Assignments = {RHS: variable(DRIVE)}
+_NEXT_DIAGONAL: Assignments = {DIAGONAL: variable(BASE)}
 
 
 def _of_segment(name: str) -> Expr:
