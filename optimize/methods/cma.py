@@ -14,6 +14,7 @@ from ..space import Dimension
 from .base import Position, Restarting
 
 _WORST = 1e100  # stands for a failure; only the order of costs matters
+_DRAWS = 10  # outside the cube, before one is moved onto its edge
 
 
 @dataclass
@@ -53,8 +54,7 @@ class CMAES(Restarting):
         mean = rng.uniform(0.1, 0.9, n) if self.restarts else self.starts[0] if self.starts else np.full(n, 0.5)
         size = self._size * 2 ** min(self.restarts, 8)
         seed = int(rng.integers(2**32))
-        bounds = np.tile([0.0, 1.0], (n, 1))
-        self._strategy = CMA(mean, self.sigma, bounds, n_max_resampling=10, seed=seed, population_size=size)
+        self._strategy = CMA(mean, self.sigma, seed=seed, population_size=size)
         self._results: list[tuple[Position, float]] = []
         self._scale = 0.0
         self._stuck = False
@@ -63,7 +63,12 @@ class CMAES(Restarting):
         return self._stuck
 
     def propose(self, rng: np.random.Generator) -> Position:
-        return self._strategy.ask()
+        for _ in range(_DRAWS):  # the package's own test of the bounds takes as long as its draw
+            point = self._strategy.ask()
+            coordinates = point.tolist()
+            if min(coordinates) >= 0 and max(coordinates) <= 1:
+                return point
+        return self._strategy.ask().clip(0, 1)
 
     def learn(self, point: Position, cost: float | None) -> None:
         if cost and not self._scale:

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 from operator import itemgetter
 
 import numpy as np
-from deap import tools
 
 from subworld.checks import whole_number
 
 from ..space import Dimension
-from .base import Method, Position
+from .base import Position
+from .operators import Breeding
 
 _PLACES = 2 ** np.arange(16)
 _LARGEST = 2**16 - 1
 
 
 @dataclass
-class Genesis(Method):
+class Genesis(Breeding):
     """The method of Parallel GENESIS. Each parameter is a 16-bit gene.
 
     A child is a random member with bits flipped, and replaces the worst member if it is better.
@@ -51,7 +51,7 @@ class Genesis(Method):
             return rng.integers(_LARGEST + 1, size=self.dimensions) / _LARGEST
         _, parent = self._members[rng.integers(len(self._members))]
         bits = (np.rint(parent * _LARGEST).astype(int)[:, None] & _PLACES) > 0
-        (flipped,) = tools.mutFlipBit(bits.ravel().tolist(), indpb=self.mutation)
+        (flipped,) = self._operators.bit_flips(bits.ravel().tolist(), indpb=self.mutation)
         return np.reshape(flipped, bits.shape) @ _PLACES / _LARGEST
 
     def tell(self, point: Position, cost: float | None) -> None:

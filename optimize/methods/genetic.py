@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import random
+import math
 from bisect import insort
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,21 +10,23 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-from deap import tools
 
 from subworld.checks import whole_number
 
 from ..space import Choice, Dimension
 from .base import Position, Restarting, fold
+from .operators import Breeding
+
+_FITNESS = attrgetter("fitness")
 
 
 class _Member(NamedTuple):
-    fitness: float  # more is better, as DEAP has it
+    fitness: float  # more is better
     point: Position
 
 
 @dataclass
-class Genetic(Restarting):
+class Genetic(Restarting, Breeding):
     """The default method, for rough or mixed problems: a steady-state genetic search that restarts when it is stuck.
 
     A child is a tournament's winner plus a multiple of the difference of two members. Differences follow the
@@ -60,15 +62,16 @@ class Genetic(Restarting):
         members, n = self._members, self.dimensions
         if len(members) < self._size // 2:
             return rng.random(n)
-        (winner,) = tools.selTournament(members, 1, tournsize=3)
+        random = self._operators.random
+        winner = max(random.choice(members), random.choice(members), random.choice(members), key=_FITNESS)
         if rng.random() < 0.1:
             return self._mutant(winner.point, rng)
         a, b = random.sample(members, 2)
         difference = a.point - b.point
-        noise = 0.15 * np.sqrt(difference @ difference / n) * rng.standard_normal(n)
+        noise = 0.15 * math.sqrt(difference.dot(difference) / n) * rng.standard_normal(n)
         child = winner.point + rng.uniform(0.3, 1.2) * min(1, 3 / n) ** 0.25 * difference + noise
         if rng.random() < 0.4 * (1 - 2 / n):
-            child, _ = tools.cxUniform(child, random.choice(members).point.copy(), indpb=0.5)
+            child, _ = self._operators.uniform_crossover(child, random.choice(members).point.copy(), indpb=0.5)
         return fold(child)
 
     def _mutant(self, parent: Position, rng: np.random.Generator) -> Position:
@@ -86,5 +89,5 @@ class Genetic(Restarting):
         if cost is not None:
             if not self._members or -cost > self._members[-1].fitness:
                 self._since_best = 0
-            insort(self._members, _Member(-cost, point), key=attrgetter("fitness"))
+            insort(self._members, _Member(-cost, point), key=_FITNESS)
             del self._members[: -self._size]

@@ -2,27 +2,52 @@
 
 from __future__ import annotations
 
-import random
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
-from deap import base, tools
+from deap import tools
 
 from subworld.checks import whole_number
 
 from ..space import Dimension
 from ..trial import Score
-from .base import Method, Position
+from .base import Position
+from .operators import Breeding
 
 
+class _Fitness:
+    """What DEAP's crowding needs of one. Its own class works the values out anew at each look."""
+
+    __slots__ = ("crowding_dist", "values")
+    crowding_dist: float
+
+    def __init__(self, values: tuple[float, ...]) -> None:
+        self.values = values
+
+
+@dataclass(slots=True)
 class _Member:
-    def __init__(self, point: Position, fitness: base.Fitness) -> None:
-        self.point, self.fitness = point, fitness
+    point: list[float]
+    fitness: _Fitness
+
+
+def _fronts(members: list[_Member]) -> list[list[_Member]]:
+    """The best first, and each in the order of its costs."""
+    from moocore import pareto_rank
+
+    members = sorted(members, key=attrgetter("fitness.values"))
+    costs = np.array([member.fitness.values for member in members])
+    fronts = defaultdict(list)
+    for rank, member in zip((pareto_rank(costs) if costs.shape[1] > 1 else costs[:, 0]).tolist(), members):
+        fronts[rank].append(member)
+    return [fronts[rank] for rank in sorted(fronts)]
 
 
 @dataclass
-class NSGA2(Method):
+class NSGA2(Breeding):
     """For an objective that returns several values; see `Result.front`.
 
     Results join the population in small groups, by front and then by crowding.
@@ -44,28 +69,35 @@ class NSGA2(Method):
         super().start(space, rng)
         self._members: list[_Member] = []  # the best first
         self._newcomers: list[_Member] = []
-        self._fitness: type | None = None
+        self._low, self._high = [0] * len(space), [1] * len(space)
 
     def ask(self, rng: np.random.Generator) -> Position:
         if len(self._members) < self.population // 2:
             return rng.random(self.dimensions)
-        a, b = (self._members[min(random.sample(range(len(self._members)), 2))].point.tolist() for _ in range(2))
-        if random.random() < 0.9:
-            a, _ = tools.cxSimulatedBinaryBounded(a, b, eta=15, low=0, up=1)
-        (child,) = tools.mutPolynomialBounded(a, eta=20, low=0, up=1, indpb=1 / self.dimensions)
+        operators = self._operators
+        a, b = self._parent(), self._parent()
+        if operators.random.random() < 0.9:
+            a, _ = operators.binary_crossover(a, b, eta=15, low=self._low, up=self._high)
+        (child,) = operators.polynomial_mutation(a, eta=20, low=self._low, up=self._high, indpb=1 / self.dimensions)
         return np.array(child)
+
+    def _parent(self) -> list[float]:
+        return self._members[min(self._operators.random.sample(range(len(self._members)), 2))].point.copy()
 
     def tell(self, point: Position, cost: Score | None) -> None:
         if cost is None:
             return
-        costs = np.clip(np.atleast_1d(cost), -1e150, 1e150).tolist()
-        self._fitness = self._fitness or type("Costs", (base.Fitness,), {"weights": (-1.0,) * len(costs)})
-        self._newcomers.append(_Member(point, self._fitness(costs)))
+        costs = tuple(np.array(cost, float, ndmin=1).clip(-1e150, 1e150).tolist())
+        self._newcomers.append(_Member(point.tolist(), _Fitness(costs)))
         if len(self._newcomers) >= self.population // 4:
-            everyone, self._newcomers = self._members + self._newcomers, []
-            fronts = tools.sortLogNondominated if len(costs) > 1 else tools.sortNondominated
-            self._members = []
-            for front in fronts(everyone, self.population):
-                tools.emo.assignCrowdingDist(front)
-                self._members += sorted(front, key=lambda member: -member.fitness.crowding_dist)
-            del self._members[self.population :]
+            self._select()
+
+    def _select(self) -> None:
+        everyone = self._members + self._newcomers
+        self._members, self._newcomers = [], []
+        for front in _fronts(everyone):
+            tools.emo.assignCrowdingDist(front)
+            self._members += sorted(front, key=attrgetter("fitness.crowding_dist"), reverse=True)
+            if len(self._members) >= self.population:
+                break
+        del self._members[self.population :]

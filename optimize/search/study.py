@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import random
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..methods import Method
+from ..methods import METHODS, Method
+from ..methods.base import Position
+from ..methods.operators import Breeding, own_generator
 from ..space import Params, Space
 from ..trial import Trial, cost_of
+from .randomness import ASK, START, TELL, TrialSeeds, seeded
 
 DEFAULT_WINDOW = 24
-_START, _ASK, _TELL, _EVALUATE = range(4)
 
 
 class Candidate(NamedTuple):
@@ -44,23 +44,17 @@ class Study:
         self._starts = [(space.point(params), space.plain(params)) for params in starts]
         method.starts = [np.array(point) for point, _ in self._starts]
         method.window = window or method.window
-        with self._seeded(_START, 0) as rng:
+        with seeded(START, 0, seed) as rng:
             method.start(space, rng)
+        self._seeds = TrialSeeds(seed)
+        # What our own methods draw is known, so they get the same numbers by a quicker way. A subclass may draw more.
+        self._is_ours = type(method) in METHODS.values()
+        self._random = own_generator(method) if self._is_ours and isinstance(method, Breeding) else None
         self.window = method.window = window or method.window or DEFAULT_WINDOW
         self.limit: int | None = None  # the number of trials
         self.proposed = 0
         self.told: list[Trial] = []
         self._arrived: dict[int, tuple[Candidate, Trial]] = {}
-
-    @contextmanager
-    def _seeded(self, purpose: int, number: int) -> Iterator[np.random.Generator]:
-        """DEAP draws from the `random` module, so that is seeded too, and then put back."""
-        rng, users_state = np.random.default_rng([purpose, number, self.seed]), random.getstate()
-        random.seed(rng.random())
-        try:
-            yield rng
-        finally:
-            random.setstate(users_state)
 
     @property
     def can_ask(self) -> bool:
@@ -71,19 +65,27 @@ class Study:
         if number < len(self._starts):
             point, params = self._starts[number]
         else:
-            with self._seeded(_ASK, number) as rng:
-                proposal = self.method.ask(rng)
+            proposal = self._proposal(number)
             if proposal is None:
                 self.limit = number
                 return None
-            point = tuple(np.ravel(np.asarray(proposal, float)).tolist())
+            point = tuple(np.asarray(proposal, float).ravel().tolist())
             if len(point) != len(self.space) or not all(0 <= u <= 1 for u in point):
                 kind = type(self.method).__name__
                 raise ValueError(f"{kind}.ask must give {len(self.space)} numbers from 0 to 1, not {proposal!r}")
             params = self.space.params(point)
         self.proposed += 1
-        seed = np.random.SeedSequence([_EVALUATE, number, self.seed]).generate_state(1)[0]
-        return Candidate(number, point, params, int(seed))
+        return Candidate(number, point, params, self._seeds.of_objective(number))
+
+    def _proposal(self, number: int) -> Position | Sequence[float] | None:
+        if not self._is_ours:
+            with seeded(ASK, number, self.seed) as rng:
+                return self.method.ask(rng)
+        rng = self._seeds.generator(number)
+        first = rng.random()
+        if self._random:
+            self._random.seed(first)
+        return self.method.ask(rng)
 
     def arrive(self, candidate: Candidate, trial: Trial) -> None:
         self._arrived[trial.number] = candidate, trial
@@ -97,8 +99,12 @@ class Study:
         if number not in self._arrived:
             return None
         candidate, trial = self._arrived.pop(number)
-        with self._seeded(_TELL, number):
-            self.method.tell(np.array(candidate.point), cost_of(trial, self.maximize))
+        point, cost = np.array(candidate.point), cost_of(trial, self.maximize)
+        if self._is_ours:
+            self.method.tell(point, cost)
+        else:
+            with seeded(TELL, trial.number, self.seed):
+                self.method.tell(point, cost)
         self.told.append(trial)
         return trial
 
