@@ -8,12 +8,18 @@ from typing import Any
 from subworld.ranks.group import Group
 
 from ..core.messages import Outcome
-from ..execution.frames import Ticket
+from ..execution.frames import Stop, Ticket
 from ..execution.world import the_world
-from ..transport.failure import Failure, Span
-from ..transport.pickling import freeze_function, thaw, thaw_function
+from ..transport.failure import Failure, Span, capture
+from ..transport.pickling import Function, thaw, thaw_function
+from .parcel import Label, Parcel, fetch
 
-__all__ = ["Failure", "Farm", "Span", "freeze_function", "thaw_function"]
+__all__ = ["Failure", "Farm", "Label", "Parcel", "Span", "Stop", "unpack"]
+
+
+def unpack(label: Label) -> Function:
+    """The function in a parcel, for one call in a task. No earlier call has left a trace in it."""
+    return thaw_function(label) if isinstance(label, bytes) else fetch(label)
 
 
 class Farm:
@@ -45,6 +51,24 @@ class Farm:
     def group(self) -> Group:
         """The ranks that run the current task."""
         return self._host.group
+
+    @property
+    def depth(self) -> int:
+        """How many tasks are under way on this rank, one within another."""
+        return len(self._host.stack) - 1
+
+    @property
+    def has_used_board(self) -> bool:
+        """Whether the current task has submitted, packed or taken anything."""
+        return self._host.frame.ledger is not None
+
+    def check_stop(self) -> None:
+        """Raises Stop if the current task is to stop."""
+        self._host.performer.check_stop()
+
+    def failure_of(self, error: BaseException) -> Failure:
+        """The failure that the current task would end with if it let the error pass."""
+        return capture(error, f"{self._host.frame} on rank {self.rank}")
 
     def subworld_of(self, rank: int) -> int:
         """The number of the subworld that has this host."""
