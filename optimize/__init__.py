@@ -18,7 +18,7 @@ from .methods.sweeps import Grid
 from .reading.spikes import read_spikes
 from .reading.table import ReadError
 from .reading.traces import read_trace
-from .search.evaluation import trial_seed
+from .search.calls import trial_seed
 from .search.minimize import maximize, minimize
 from .search.runner import SearchError
 from .space import Choice, Integer, Real

@@ -134,6 +134,10 @@ class Choice:
 Dimension = Real | Integer | Choice
 
 
+def _is_immutable(value: object) -> bool:
+    return all(map(_is_immutable, value)) if type(value) is tuple else isinstance(value, int | float | str | None)
+
+
 class Space(dict[str, Dimension]):
     def __init__(self, dimensions: Mapping[str, Dimension]) -> None:
         if not isinstance(dimensions, Mapping) or not dimensions:
@@ -142,6 +146,11 @@ class Space(dict[str, Dimension]):
             if not isinstance(name, str) or not isinstance(dimension, Real | Integer | Choice):
                 raise ValueError(f"a space maps names to Real, Integer or Choice, not {name!r} to {dimension!r}")
         super().__init__(dimensions)
+
+    @property
+    def is_immutable(self) -> bool:
+        """Whether no objective can change the value of a parameter in place."""
+        return all(_is_immutable(dimension.options) for dimension in self.values() if isinstance(dimension, Choice))
 
     def params(self, point: Iterable[float]) -> Params:
         return {name: dimension.from_unit(u) for (name, dimension), u in zip(self.items(), point)}

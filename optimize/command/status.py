@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import time
+from operator import attrgetter
 
+from ..search.pace import Pace
 from ..search.progress import format_duration, format_value
 from ..space import Params
 from ..storage.journal import RUNNING, Contents
@@ -26,9 +28,13 @@ def summary(contents: Contents, in_use: bool) -> dict[str, str]:
         lines["Best"] = f"{format_value(best.value)} in trial {best.number}: {format_params(best.params)}"
         if isinstance(best.value, tuple):
             lines["Front"] = f"{len(result.front)} trials"
-    if ends := [trial.ended for trial in result.trials if trial.ended and trial.ended > run.started]:
-        rate = len(ends) / ((time.time() if in_use else max(ends)) - run.started)
-        lines["Rate"] = f"{rate:.3g}/s; the last result came {format_duration(max(time.time() - max(ends), 0))} ago"
+    if new := {trial.number: trial.ended for trial in result.trials if trial.ended and trial.ended > run.started}:
+        pace, last = Pace(), max(new.values())
+        for trial in sorted((t for t in result.trials if t.number in new), key=attrgetter("ended")):
+            pace.add(trial)
+        rate = (in_use and pace.rate) or len(new) / (last - run.started)
+        lines["Rate"] = f"{rate:.3g}/s; the last result came {format_duration(max(time.time() - last, 0))} ago"
         if in_use and run.evaluations:
-            lines["Time left"] = format_duration(max(run.evaluations - done, 0) / rate)
+            left = max(run.evaluations - done, 0) / rate
+            lines["Time left"] = format_duration(left) if pace.rate else "too early to tell"
     return lines

@@ -20,7 +20,9 @@ from ..methods import Method, method_from
 from ..space import Dimension, Params, Space
 from ..storage.journal import RUNNING, Journal, Run, read_journal
 from ..trial import Result, Trial
-from .evaluation import Calling, Evaluator, Objective
+from .bundles import Bundling
+from .calls import Objective
+from .evaluation import Calling, Evaluator
 from .progress import Progress
 from .runner import Runner
 from .study import DEFAULT_WINDOW, Study
@@ -70,7 +72,8 @@ def minimize(
         wall_time: The seconds after which no evaluation starts. The running ones finish.
         timeout: The seconds that one evaluation, or one batch, may take.
         callback: Is called with each `Trial`, in order. If it returns a true value, the search ends.
-        batch: The objective then takes a list of up to this many dicts, and returns as many values.
+        batch: The objective then takes a list of up to this many dicts, and returns as many values. The lists are
+            shorter if the window would otherwise leave a subworld without one.
         window: The trials in flight: trial k is proposed from the results up to k - window. It changes the history,
             so "auto" does not follow the ranks; it is usually 24. Give two to four times the number of subworlds,
             times `batch`. None keeps every host busy, but such a search does not repeat.
@@ -153,7 +156,9 @@ def _search(
     study = Study(checked, strategy, int(seed), maximize, starts, in_flight, ordered=window is not None)
     study.limit = limit
     settings["window"] = "any" if not strategy.learns else study.window if study.ordered else None
-    _report_small_window(study.window, size, farm.hosts)
+    # Within a task, other searches are likely to keep the other hosts busy.
+    share = _batch_size(size, study.window, 1 if farm.in_task else farm.hosts)
+    _report_small_window(study.window, size, share, farm.hosts)
 
     calling = Calling(
         copied=pc is not None or farm.size > 1,
@@ -161,8 +166,9 @@ def _search(
         several=strategy.several_objectives,
         timeout=timeout,
     )
+    bundling = Bundling(_largest_bundle(farm, study, calling, may_end_early=callback is not None or target is not None))
     with ExitStack() as stack:
-        evaluator = stack.enter_context(closing(Evaluator(farm, objective, calling)))
+        evaluator = stack.enter_context(closing(Evaluator(farm, objective, calling, bundling)))
         evaluator.deadline = time.time() + (wall_time or math.inf)
         opened = None
         if journal is not None:
@@ -173,7 +179,7 @@ def _search(
             evaluator=evaluator,
             journal=opened,
             notes=None if farm.in_task else stack.enter_context(supervised(journal)),
-            batch=size,
+            batch=share,
             target=target,
             callback=callback,
             progress=Progress(wall_time) if progress else None,
@@ -181,15 +187,32 @@ def _search(
         return runner.run()
 
 
-def _report_small_window(window: int, batch: int, hosts: int) -> None:
+def _batch_size(batch: int, window: int, hosts: int) -> int:
+    """A window with less than two full batches for each host is shared out evenly, so that no host is left over."""
+    if hosts == 1 or window >= 2 * hosts * batch:
+        return min(batch, window)
+    turns = 1 if window <= hosts * batch else 2
+    return max(window // (turns * hosts), 1)
+
+
+def _largest_bundle(farm: Farm, study: Study, calling: Calling, may_end_early: bool) -> int:
+    """Trials share a task only where none of them can tell."""
+    if calling.batched or calling.timeout or farm.in_task or farm.size > farm.hosts or not study.space.is_immutable:
+        return 1
+    if farm.hosts == 1:  # a serial search evaluates nothing after the trial that ends it
+        return 1 if may_end_early else study.window
+    return max(study.window // (2 * farm.hosts), 1)
+
+
+def _report_small_window(window: int, batch: int, share: int, hosts: int) -> None:
     enough = 2 * hosts * batch
+    advice = f"pass window={enough}, which changes the history, or window=None"
     if window < batch:
-        report(f"window={window} limits each batch to that many; pass window={enough} for batch={batch}")
-    elif window < hosts * batch:
-        report(
-            f"window={window} keeps at most {max(window // batch, 1)} of the {hosts} hosts busy; "
-            f"pass window={enough}, which changes the history, or window=None"
-        )
+        report(f"window={window} limits each batch to {share}; pass window={enough} for batch={batch}")
+    elif window // share < hosts:
+        report(f"window={window} keeps at most {window // share} of the {hosts} hosts busy; {advice}")
+    elif 4 * share < batch:
+        report(f"window={window} leaves batches of {share} for each of the {hosts} hosts; {advice}")
 
 
 def _check_types(objective: object, callback: object, pc: object, target: object) -> None:

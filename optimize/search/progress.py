@@ -8,6 +8,7 @@ import time
 from datetime import timedelta
 
 from ..trial import Score
+from .pace import Pace
 
 
 def format_value(value: Score | None) -> str:
@@ -22,20 +23,22 @@ def format_duration(seconds: float) -> str:
 
 class Progress:
     def __init__(self, wall_time: float | None = None) -> None:
+        self.pace = Pace()
         self._wall_time = wall_time
         self._terminal = sys.stderr.isatty()
         self._start = time.monotonic()
         self._next = self._start + (0.1 if self._terminal else 1.0)
 
     def show(self, done: int, new: int, failed: int, total: int | None, best: Score | None, last: bool = False) -> None:
-        """`new` of the `done` evaluations belong to this run, and give the rate."""
+        """`new` of the `done` evaluations belong to this run. The last line has their mean rate."""
         now = time.monotonic()
         if now < self._next and not last:
             return
         elapsed = max(now - self._start, 1e-9)
         self._next = now + (0.1 if self._terminal else min(max(elapsed / 4, 2), 300))
-        rate = new / elapsed
-        left = [(total - done) / rate] if total and rate else []
+        pace = None if last else self.pace.rate
+        rate = pace or new / elapsed
+        left = [(total - done) / pace] if total and pace else []
         left += [self._wall_time - elapsed] if self._wall_time else []
         parts = [f"{done}{f'/{total}' if total else ''} evaluations", f"best {format_value(best)}"]
         parts += [f"{failed} failed"] if failed else []

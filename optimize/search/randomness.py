@@ -31,20 +31,23 @@ def seeded(purpose: int, number: int, seed: int) -> Iterator[Generator]:
         random.setstate(users_state)
 
 
+def _folded(words: Words) -> Words:
+    return words ^ (words >> np.uint32(16))
+
+
 def _hasher(factor: int, growth: int) -> Callable[[Words], Words]:
     def hashed(words: Words) -> Words:
         nonlocal factor
         words = words ^ np.uint32(factor)
         factor = factor * growth % 2**32
         words *= np.uint32(factor)
-        return words ^ (words >> 16)
+        return _folded(words)
 
     return hashed
 
 
 def _mixed(a: Words, b: Words) -> Words:
-    words = a * np.uint32(0xCA01F9DD) - b * np.uint32(0x4973F715)
-    return words ^ (words >> 16)
+    return _folded(a * np.uint32(0xCA01F9DD) - b * np.uint32(0x4973F715))
 
 
 def seed_words(purpose: int, numbers: range, seed: int, count: int) -> Words:

@@ -18,6 +18,7 @@ from subworld.errors import BbsfarmError
 from subworld.ranks.mpi import report
 
 from ..storage import journal as journals
+from ..storage.rows import Row, row_of
 from ..trial import Result, Trial, cost_of, values_of
 from .evaluation import Evaluator, Finished
 from .progress import Progress
@@ -55,6 +56,8 @@ class Runner:
     def __post_init__(self) -> None:
         self._waiting: deque[Candidate] = deque()
         self._suspects = self.farm.hosts * self.batch if self.notes and self.notes.death else 0
+        # With no other host to feed, a whole window can be proposed at once, which finds the processor's caches warm.
+        self._asks_in_bursts = self.farm.hosts == 1 and self.study.may_lag and not self.evaluator.calling.batched
         self._replayed: set[int] = set()
         self._called_back = self.journal.told if self.journal else 0
         self._unsaved: list[Trial] = []
@@ -68,6 +71,8 @@ class Runner:
                 decided = self._search()
             finally:
                 self._drain()
+                if self.journal:
+                    self.journal.stopped_at = self.evaluator.stopped_at
         # Once a trial has decided the end, those after it must not count: which of them exist depends on timing.
         trials = self.study.told + ([] if decided else self.study.untold())
         result = Result(sorted(trials, key=lambda trial: trial.number), self.study.maximize)
@@ -98,8 +103,8 @@ class Runner:
         """Returns whether a trial has ended the search."""
         study, evaluator = self.study, self.evaluator
         while not (self._signal or evaluator.problem):
-            if study.can_ask:
-                if candidate := study.ask():
+            if study.can_ask and not (self._asks_in_bursts and study.proposed > len(study.told)):
+                while study.can_ask and not self._signal and (candidate := study.ask()):
                     self._place(candidate)
             elif trial := study.tell_next():
                 if self._ends_search(trial):
@@ -122,6 +127,13 @@ class Runner:
             self._arrive(candidate._replace(point=point), replace(trial, params=params))
         else:
             self._waiting.append(candidate)
+            # A host may be waiting. But until there is a new result, the journal may yet turn out to end the search.
+            if self.farm.hosts > 1 and len(self._waiting) >= self._task_size and self._done > len(self._replayed):
+                self._dispatch()
+
+    @property
+    def _task_size(self) -> int:
+        return self.batch if self.evaluator.calling.batched else self.evaluator.bundling.size
 
     def _dispatch(self) -> None:
         evaluator, waiting = self.evaluator, self._waiting
@@ -134,8 +146,13 @@ class Runner:
                 self._try_alone(waiting.popleft())
             return
         no_more_to_come = self.study.proposed == self.study.limit
-        while len(waiting) >= self.batch or (waiting and (no_more_to_come or not self.farm.busy)):
-            evaluator.submit([waiting.popleft() for _ in range(min(self.batch, len(waiting)))])
+        size = self._task_size
+        while len(waiting) >= size or (waiting and (no_more_to_come or not self.farm.busy)):
+            candidates = [waiting.popleft() for _ in range(min(size, len(waiting)))]
+            if len(candidates) == 1 or evaluator.calling.batched:
+                evaluator.submit(candidates)
+            else:
+                evaluator.submit_bundle(candidates, self.journal.tail() if self.journal else None)
 
     def _try_alone(self, candidate: Candidate) -> None:
         """After a death, the trials that were running go one at a time. The strike stands if the job dies again."""
@@ -153,17 +170,21 @@ class Runner:
             self.notes.save()
             self.evaluator.submit([candidate])
 
-    def _commit(self, results: list[Finished]) -> None:
+    def _commit(self, results: list[Finished], rows: list[Row] | None) -> None:
         if self.journal:
             try:
-                self.journal.add([(candidate.point, trial) for candidate, trial in results])
+                self.journal.add(rows or [row_of(candidate.point, trial) for candidate, trial in results])
             except journals.JournalError:
                 self._unsaved += [trial for _, trial in results]
                 raise
 
     def _take_finished(self) -> None:
         while self.evaluator.finished:
-            self._arrive(*self.evaluator.finished.popleft())
+            candidate, trial = self.evaluator.finished.popleft()
+            self._arrive(candidate, trial)
+            self.evaluator.bundling.note(trial)
+            if self.progress:
+                self.progress.pace.add(trial)
         self._show()
 
     def _arrive(self, candidate: Candidate, trial: Trial) -> None:

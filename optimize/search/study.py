@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -54,6 +55,9 @@ class Study:
         self.limit: int | None = None  # the number of trials
         self.proposed = 0
         self.told: list[Trial] = []
+        # Nobody can see when our own methods learn, so that waits until they are next asked.
+        self.may_lag = self._is_ours and ordered
+        self._lessons: deque[tuple[Candidate, Trial]] = deque()  # told, but not yet passed on to the method
         self._arrived: dict[int, tuple[Candidate, Trial]] = {}
 
     @property
@@ -62,6 +66,8 @@ class Study:
 
     def ask(self) -> Candidate | None:
         number = self.proposed
+        while self._lessons and self._lessons[0][0].number <= number - self.window:
+            self._teach(*self._lessons.popleft())
         if number < len(self._starts):
             point, params = self._starts[number]
         else:
@@ -95,18 +101,24 @@ class Study:
         if not self.ordered:
             number = next(iter(self._arrived), None)
         else:
-            number = None if self.can_ask else len(self.told)
+            number = None if not self.may_lag and self.can_ask else len(self.told)
         if number not in self._arrived:
             return None
         candidate, trial = self._arrived.pop(number)
+        if self.may_lag:
+            self._lessons.append((candidate, trial))
+        else:
+            self._teach(candidate, trial)
+        self.told.append(trial)
+        return trial
+
+    def _teach(self, candidate: Candidate, trial: Trial) -> None:
         point, cost = np.array(candidate.point), cost_of(trial, self.maximize)
         if self._is_ours:
             self.method.tell(point, cost)
         else:
             with seeded(TELL, trial.number, self.seed):
                 self.method.tell(point, cost)
-        self.told.append(trial)
-        return trial
 
     def untold(self) -> list[Trial]:
         return [trial for _, trial in self._arrived.values()]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import fcntl
 import json
+import math
 import os
 import sqlite3
 import threading
@@ -15,8 +16,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from subworld.errors import BbsfarmError
+from subworld.ranks.mpi import report
 
-from ..trial import Result, Trial, values_of
+from ..trial import Result, values_of
+from .rows import ENDED, NUMBER, Entry, Row, entry_of
+from .tail import Address, Line, Sheet, read_tail, remove_tail, rows_of_run, tail_folder
 
 VERSION = 1
 _APPLICATION = int.from_bytes(b"bbsf")
@@ -30,9 +34,9 @@ CREATE TABLE trials (
     error TEXT, traceback TEXT, subworld INTEGER, started REAL, ended REAL
 )"""
 _UPDATE_RUN = "UPDATE runs SET state = ?, told = ? WHERE rowid = (SELECT max(rowid) FROM runs)"
+_PUT_TRIAL = "REPLACE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
+_COMMITS = 20  # the most in a second; further results wait in the tail
 RUNNING, FINISHED, STOPPED, GAVE_UP = "running", "finished", "stopped", "gave up"
-
-Entry = tuple[tuple[float, ...], Trial]  # a point in the unit cube, and its trial
 
 
 class JournalError(BbsfarmError, ValueError):
@@ -63,7 +67,7 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
     return sqlite3.connect(uri, uri=True, timeout=60, isolation_level=None, check_same_thread=False)
 
 
-def _contents(database: sqlite3.Connection, path: Path) -> Contents | None:
+def _contents(database: sqlite3.Connection, path: Path, tail: list[Line]) -> Contents | None:
     """None if the file is empty. The tables are fetched first, so that a running search is held up briefly."""
     try:
         with database:
@@ -83,23 +87,16 @@ def _contents(database: sqlite3.Connection, path: Path) -> Contents | None:
                 database.execute(f"SELECT * FROM {table} ORDER BY rowid").fetchall()
                 for table in ("settings", "runs", "trials")
             )
-        return Contents(
-            {k: json.loads(v) for k, v in settings},
-            [Run(*run) for run in runs],
-            _of_full_length(list(map(_entry, trials))),
-        )
+        runs = [Run(*run) for run in runs]
+        if runs and (rows := rows_of_run(tail, runs[-1].started)):
+            told = max(line.told for line in tail if line.run_started == runs[-1].started)
+            runs[-1] = runs[-1]._replace(told=max(runs[-1].told, told))
+            trials = sorted({row[NUMBER]: row for row in trials + rows}.values())
+        return Contents({k: json.loads(v) for k, v in settings}, runs, _of_full_length(list(map(entry_of, trials))))
     except sqlite3.OperationalError as error:
         raise JournalError(f"cannot read the journal {path}: {error}") from None
     except (sqlite3.DatabaseError, json.JSONDecodeError, TypeError) as error:
         raise JournalError(f"{path} is not a bbsfarm journal, or it is damaged: {error}") from None
-
-
-def _entry(row: tuple[Any, ...]) -> Entry:
-    number, point, params, text, error, traceback, subworld, started, ended = row
-    value = text and json.loads(text)
-    value = tuple(value) if isinstance(value, list) else value
-    trial = Trial(number, json.loads(params), value, error, traceback, subworld, started, ended)
-    return tuple(json.loads(point)), trial
 
 
 def _of_full_length(entries: list[Entry]) -> list[Entry]:
@@ -113,10 +110,11 @@ def read(path: str | os.PathLike[str]) -> Contents:
     file = Path(path)
     if not file.is_file():
         raise JournalError(f"there is no journal {file}")
+    tail = read_tail(file)  # first, so that what moves from the tail to the tables meanwhile is not missed
     try:
         # Writable where possible, so that SQLite can undo a commit that a kill cut short.
         with closing(_connect(file, "rw" if os.access(file, os.W_OK) else "ro")) as database:
-            contents = _contents(database, file)
+            contents = _contents(database, file, tail)
     except sqlite3.Error as error:
         raise JournalError(f"cannot read the journal {file}: {error}") from None
     if contents is None:
@@ -181,13 +179,20 @@ def _differences(old: object, new: object, name: str = "") -> Iterator[str]:
 class Journal:
     """Open for one run of a search. It may be written from two threads."""
 
-    def __init__(self, database: sqlite3.Connection, path: Path) -> None:
+    def __init__(self, database: sqlite3.Connection, path: Path, run: Run) -> None:
         self.path, self._database = path, database
         self.entries: dict[int, Entry] = {}  # of earlier runs
         self.state = STOPPED  # what the run will have come to
         self.told = 0
+        self.stopped_at = math.inf  # what has ended after this Unix time may have been cut short
+        self._run_started = run.started
+        self._address = str(tail_folder(path)), run.started
+        self._has_tail = False
+        self._sheet = Sheet(*self._address)
+        self._uncommitted: list[Row] = []  # those on that sheet
         self._lock = threading.Lock()
         self._synced = 0.0
+        self._commits = 0  # since then
 
     @classmethod
     @contextmanager
@@ -202,7 +207,7 @@ class Journal:
         with ExitStack() as stack:
             try:
                 stack.enter_context(_locked(file))
-                journal = cls(stack.enter_context(closing(_connect(file, "rwc"))), file)
+                journal = cls(stack.enter_context(closing(_connect(file, "rwc"))), file, run)
             except (OSError, sqlite3.Error) as error:
                 raise JournalError(f"cannot open the journal {file}: {getattr(error, 'strerror', error)}") from None
             journal.begin(settings, run)
@@ -212,11 +217,21 @@ class Journal:
                 journal.end()
 
     def end(self) -> None:
-        with suppress(JournalError), self._commit(sync=True) as database:
-            database.execute(_UPDATE_RUN, [self.state, self.told])
+        with self._lock:
+            self._sheet.close()
+            # A task that was interrupted has left the first results of its bundle on its sheet only.
+            rows = rows_of_run(read_tail(self.path, masters=False), self._run_started)
+            try:
+                self._commit([row for row in rows if row[ENDED] <= self.stopped_at], self.state, sync=True)
+            except JournalError:
+                if self._has_tail:
+                    report(f"the last results may be in {tail_folder(self.path)} only; keep that beside the journal")
+            else:
+                remove_tail(self.path)
 
     def begin(self, settings: dict[str, Any], run: Run) -> None:
-        old = _contents(self._database, self.path)
+        tail = read_tail(self.path)
+        old = _contents(self._database, self.path, tail)
         if old and (differences := list(_differences(old.settings, settings))):
             raise JournalError(
                 f"{self.path} holds another search: {'; '.join(differences)}. "
@@ -225,7 +240,7 @@ class Journal:
         # A search that gave up had nothing but failures from a mistake, which the user has now had time to mend.
         retry = old is not None and old.runs[-1].state == GAVE_UP
         self.told = old.runs[-1].told if old and not retry else 0
-        with self._commit(sync=True) as database:
+        with self._transaction(sync=True) as database:
             if old is None:
                 for statement in (
                     *_SCHEMA.split(";"),
@@ -236,44 +251,52 @@ class Journal:
                 database.executemany(
                     "INSERT INTO settings VALUES (?, ?)", [(k, json.dumps(v)) for k, v in settings.items()]
                 )
+            else:
+                database.executemany(_PUT_TRIAL, rows_of_run(tail, old.runs[-1].started))
             if retry:
                 database.execute("DELETE FROM trials WHERE value IS NULL")
             database.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?)", run._replace(told=self.told))
+        remove_tail(self.path)
         if old:
             self.entries = {t.number: (point, t) for point, t in old.entries if not (retry and t.value is None)}
 
     @contextmanager
-    def _commit(self, sync: bool = False) -> Iterator[sqlite3.Connection]:
-        """Every commit outlives the process. One a second also waits for the disk, and so outlives the machine."""
-        with self._lock:
-            if sync := sync or time.monotonic() > self._synced + 1:
-                self._synced = time.monotonic()
-            try:
-                self._database.execute(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}")
-                with self._database:
-                    self._database.execute("BEGIN IMMEDIATE")
-                    yield self._database
-            except sqlite3.Error as error:
-                raise JournalError(
-                    f"cannot write to the journal {self.path} ({error}); is the disk full? "
-                    "What it holds is safe, and the same command resumes from there."
-                ) from None
+    def _transaction(self, sync: bool) -> Iterator[sqlite3.Connection]:
+        """Each outlives the process. With `sync` it also waits for the disk, and so outlives the machine."""
+        if sync:
+            self._synced, self._commits = time.monotonic(), 0
+        self._commits += 1
+        try:
+            self._database.execute(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}")
+            with self._database:
+                self._database.execute("BEGIN IMMEDIATE")
+                yield self._database
+        except sqlite3.Error as error:
+            raise JournalError(
+                f"cannot write to the journal {self.path} ({error}); is the disk full? "
+                "What it holds is safe, and the same command resumes from there."
+            ) from None
 
-    def add(self, entries: list[Entry]) -> None:
-        rows = [
-            (
-                t.number,
-                json.dumps(point),
-                json.dumps(t.params),
-                None if t.value is None else json.dumps(t.value),
-                t.error,
-                t.traceback,
-                t.subworld,
-                t.started,
-                t.ended,
-            )
-            for point, t in entries
-        ]
-        with self._commit() as database:
-            database.executemany("REPLACE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
-            database.execute(_UPDATE_RUN, [RUNNING, self.told])
+    def _commit(self, rows: list[Row], state: str, sync: bool) -> None:
+        with self._transaction(sync) as database:
+            database.executemany(_PUT_TRIAL, self._uncommitted + rows)
+            database.execute(_UPDATE_RUN, [state, self.told])
+        self._uncommitted = []
+        self._sheet.close()
+
+    def tail(self) -> Address:
+        """Where any rank may put results on a sheet. The folder is made when it is first needed."""
+        if not self._has_tail:
+            self._has_tail = True
+            with suppress(OSError):  # then no sheet can be written, and the search does without
+                tail_folder(self.path).mkdir(exist_ok=True)
+        return self._address
+
+    def add(self, rows: list[Row]) -> None:
+        """When it returns, the trials outlive the process."""
+        with self._lock:
+            sync = time.monotonic() > self._synced + 1
+            if not sync and self._commits >= _COMMITS and self.tail() and self._sheet.append(rows, self.told):
+                self._uncommitted += rows
+            else:
+                self._commit(rows, RUNNING, sync)
