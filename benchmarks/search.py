@@ -1,20 +1,29 @@
-"""The search methods beside pycma, DEAP's generational GA and Optuna. Parts: cmaes, genetic, minima, busy, overhead."""
+"""The search methods beside pycma, DEAP's generational GA and Optuna, and what a search itself costs.
+
+Parts: cmaes, genetic, minima, busy, overhead, large, plain, main.
+"""
 
 import random
 import statistics
+import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 
 import cma
 import cocoex
 import numpy as np
 import optuna
-from _common import HERE, chosen, heading, launch, row
+from _common import ENVIRONMENT, HERE, chosen, heading, launch, row
 from deap import algorithms, base, creator, tools
 
 from optimize import Real, minimize
 
 DIMENSIONS = 2, 5, 10, 20
+JOB = "_search_job.py"
+ROUNDS = 5
 creator.create("Cost", base.Fitness, weights=(-1.0,))
 creator.create("Individual", list, fitness=creator.Cost)
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -131,13 +140,58 @@ def minima():
 
 def busy():
     heading("Share of 6 ranks' time in evaluations: genetic", "A map for each generation of 24")
-    row(*launch(6, "_search_job.py", "busy"))
+    row(*launch(6, JOB, "busy"))
 
 
 def overhead():
-    heading("Method", "Trials", "ms a trial with a journal, first tenth", "Last tenth")
-    for method, count in ("genetic", 100_000), ("cmaes", 20_000), ("nsga2", 20_000):
-        row(method, f"{count:,}", *launch(0, "_search_job.py", "overhead", method, count))
+    heading(
+        "Method", "ms a trial with a journal, first tenth", "Last tenth", "In batches of 24, first tenth", "Last tenth"
+    )
+    for method in "genetic", "cmaes", "nsga2", "random", "grid":
+        row(method, *(ms for batch in (0, 24) for ms in launch(0, JOB, "overhead", method, 24_000, batch)))
 
 
-chosen(cmaes, genetic, minima, busy, overhead)
+def large():
+    heading("Objective with an array, on 2 ranks", "ms a trial that reads one number", "That sums the array")
+    for megabytes in 1, 16:
+        row(f"{megabytes} MB", *(launch(2, JOB, "large", megabytes, use) for use in ("glance", "read")))
+
+
+def side_by_side(*args):
+    """The summed rates of two separate processes, which is what the machine's cores allow."""
+    with ThreadPoolExecutor() as pool:
+        return sum(pool.map(lambda _: launch(0, JOB, *args), range(2)))
+
+
+def gains(name, rounds):
+    """Each round has the rate of one rank, and then others. A gain is the median of those within the rounds."""
+    rates = np.array(rounds)
+    row(name, float(np.median(rates[:, 0])), *np.median(rates[:, 1:] / rates[:, :1], axis=0).tolist())
+
+
+def plain():
+    heading("Objective", "Evaluations a second on one rank", "Gain on 2 ranks", "Of 2 separate processes")
+    args = "python_rate", launch(0, JOB, "turns_in", 0.002)
+    gains(
+        "2 ms of Python", [(launch(0, JOB, *args), launch(2, JOB, *args), side_by_side(*args)) for _ in range(ROUNDS)]
+    )
+
+
+def main():
+    heading(
+        "Objective", "Evaluations a second on one rank", "Gain on 2 ranks", "On 6 in pairs", "Of 2 separate processes"
+    )
+    layouts = (0, 1), (2, 1), (6, 2)
+    rounds = [
+        [*(launch(ranks, JOB, "main_rate", size) for ranks, size in layouts), side_by_side("main_rate", 1)]
+        for _ in range(ROUNDS)
+    ]
+    gains("The ring of 20", rounds)
+    command = [Path(sys.executable).with_name("mpiexec"), "-n", "6", sys.executable, HERE.parent / "examples/search.py"]
+    start = time.perf_counter()
+    subprocess.run(command, env=ENVIRONMENT, capture_output=True, timeout=900, check=True)
+    heading("The job of `make search`", "Seconds")
+    row("2000 evaluations on 6 ranks in pairs, from start to end", time.perf_counter() - start)
+
+
+chosen(cmaes, genetic, minima, busy, overhead, large, plain, main)

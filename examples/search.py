@@ -13,9 +13,10 @@ import numpy as np
 
 from bbs import ParallelContext
 from optimize import Real, early_spike_error, minimize, read_spikes
-from subworld import Cell, ExpSyn, IClamp, Network, Section, SpikeDetector, hh, pas
+from subworld import Cell, Ensemble, ExpSyn, IClamp, Section, SpikeDetector, hh, pas
 
 GIDS, DURATION = np.arange(20), 100
+BATCH = 8  # fills the vector lanes, and leaves three batches in the window of 24
 SPACE = {"gnabar": Real(0.05, 0.4, log=True), "gkbar": Real(0.01, 0.1, log=True), "weight": Real(0.001, 0.05, log=True)}
 CELL = Cell(
     sections={
@@ -30,19 +31,28 @@ CELL = Cell(
 )
 
 
+def simulate_all(candidates):
+    """A ring for each dict of parameters, in one simulation. Each has the very spikes that it would have alone."""
+    rings = Ensemble(len(candidates))  # spread over the ranks of the subworld that runs this task
+    rings.add_cells(CELL, GIDS)
+    rings.vary(GIDS, "soma.hh.gnabar", [params["gnabar"] for params in candidates])
+    rings.vary(GIDS, "soma.hh.gkbar", [params["gkbar"] for params in candidates])
+    rings.set(GIDS[::2], "drive.amp", 0.04 + 0.015 * GIDS[::2])
+    rings.connect(GIDS, np.roll(GIDS, -1), "synapse", weight=[[params["weight"]] for params in candidates], delay=1)
+    rings.run(DURATION)
+    return rings.spikes()
+
+
 def simulate(gnabar, gkbar, weight):
-    net = Network()  # spread over the ranks of the subworld that runs this task
-    net.add_cells(CELL, GIDS)
-    net.set(GIDS, "soma.hh.gnabar", gnabar)
-    net.set(GIDS, "soma.hh.gkbar", gkbar)
-    net.set(GIDS[::2], "drive.amp", 0.04 + 0.015 * GIDS[::2])
-    net.connect(GIDS, np.roll(GIDS, -1), "synapse", weight=weight, delay=1)
-    net.run(DURATION)
-    return net.spikes()
+    return simulate_all([{"gnabar": gnabar, "gkbar": gkbar, "weight": weight}])[0]
+
+
+def errors(target, candidates):
+    return [early_spike_error(spikes, target, until=DURATION) for spikes in simulate_all(candidates)]
 
 
 def error(target, params):
-    return early_spike_error(simulate(**params), target, until=DURATION)
+    return errors(target, [params])[0]
 
 
 def middle(equally_good):
@@ -71,7 +81,7 @@ def main():
         ):
             raise ValueError(f"{args.target} must hold spikes of gids 0 to 19 between 0 and {DURATION} ms")
         options = {"evaluations": args.evaluations, "seed": args.seed, "journal": args.journal}
-        best = middle(minimize(partial(error, target), SPACE, pc=pc, method="genetic", **options).front)
+        best = middle(minimize(partial(errors, target), SPACE, pc=pc, method="genetic", batch=BATCH, **options).front)
     except (OSError, ValueError) as problem:
         sys.exit(f"search.py: {problem}")
     pc.done()
