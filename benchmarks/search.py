@@ -148,7 +148,7 @@ def overhead():
         "Method", "ms a trial with a journal, first tenth", "Last tenth", "In batches of 24, first tenth", "Last tenth"
     )
     for method in "genetic", "cmaes", "nsga2", "random", "grid":
-        row(method, *(ms for batch in (0, 24) for ms in launch(0, JOB, "overhead", method, 24_000, batch)))
+        row(method, *(ms for batch in (0, 24) for ms in launch(0, JOB, "overhead", method, 12_000, batch)))
 
 
 def large():

@@ -56,7 +56,7 @@ class Real:
     def from_unit(self, u: float) -> float:
         """The value at the coordinate `u`, from 0 to 1, of a method's point."""
         value = self.low ** (1 - u) * self.high**u if self.log else self.low * (1 - u) + self.high * u
-        return min(max(value, self.low), self.high)
+        return value if self.low <= value <= self.high else min(max(value, self.low), self.high)
 
     def to_unit(self, value: float) -> float:
         """The coordinate from 0 to 1 of a `value`. Raises ValueError if that is out of range."""

@@ -60,9 +60,9 @@ class Method:
         """
 
 
-def fold(point: Position) -> Position:
+def fold(point: Sequence[float]) -> Position:
     """Mirrors a point back into the cube."""
-    return np.abs((point + 1) % 2 - 1)
+    return np.array([abs((u + 1) % 2 - 1) for u in point])
 
 
 class Restarting(Method):

@@ -68,20 +68,23 @@ class Genetic(Restarting, Breeding):
             return self._mutant(winner.point, rng)
         a, b = random.sample(members, 2)
         difference = a.point - b.point
-        noise = 0.15 * math.sqrt(difference.dot(difference) / n) * rng.standard_normal(n)
-        child = winner.point + rng.uniform(0.3, 1.2) * min(1, 3 / n) ** 0.25 * difference + noise
+        spread = 0.15 * math.sqrt(difference.dot(difference) / n)
+        noise = rng.standard_normal(n).tolist()
+        stride = rng.uniform(0.3, 1.2) * min(1, 3 / n) ** 0.25
+        # As lists: for the usual few parameters, numpy takes longer to start than Python to finish.
+        child = [u + stride * d + spread * z for u, d, z in zip(winner.point.tolist(), difference.tolist(), noise)]
         if rng.random() < 0.4 * (1 - 2 / n):
-            child, _ = self._operators.uniform_crossover(child, random.choice(members).point.copy(), indpb=0.5)
+            child, _ = self._operators.uniform_crossover(child, random.choice(members).point.tolist(), indpb=0.5)
         return fold(child)
 
     def _mutant(self, parent: Position, rng: np.random.Generator) -> Position:
         """The only way out once all members agree on a parameter."""
-        child, k = parent.copy(), rng.integers(self.dimensions)
+        child, k = parent.tolist(), rng.integers(self.dimensions)
         dimension, step = self._space[k], rng.standard_normal() * 10 ** rng.uniform(-2.5, -0.5)
         if isinstance(dimension, Choice):
             child[k] = rng.random()
         else:
-            child[k] += step + (np.sign(step) / dimension.levels if dimension.levels else 0)
+            child[k] += step + (float(np.sign(step)) / dimension.levels if dimension.levels else 0)
         return fold(child)
 
     def learn(self, point: Position, cost: float | None) -> None:
