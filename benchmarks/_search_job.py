@@ -48,28 +48,32 @@ def each(objective, candidates):
     return list(map(objective, candidates))
 
 
-def stamped(objective, space=SPACE, **options):
-    """When each trial of a search with a journal was told."""
-    stamps = []
+def ends(objective, space=SPACE, **options):
+    """When the trials of a search with a journal ended, in order."""
     with tempfile.TemporaryDirectory() as folder:
-        journal = Path(folder, "run.db")
-        minimize(objective, space, pc=pc, journal=journal, callback=lambda _: stamps.append(perf_counter()), **options)
-    return stamps
+        trials = minimize(objective, space, pc=pc, journal=Path(folder, "run.db"), **options).trials
+    return sorted(trial.ended for trial in trials)
 
 
-def overhead(method, evaluations, batch="0"):
-    """Milliseconds for each trial: in the first tenth of them, and in the last."""
-    objective = cheap_pair if method == "nsga2" else cheap
-    objective = partial(each, objective) if int(batch) else objective
-    stamps = stamped(objective, method=method, evaluations=int(evaluations), batch=int(batch) or None)
-    part = len(stamps) // 240 * 24  # whole batches
-    return [1000 * (stamps[end] - stamps[end - part]) / part for end in (part + 24, len(stamps) - 1)]
+def milliseconds(times):
+    return 1000 * (times[-1] - times[0]) / (len(times) - 1)
 
 
 def rate(objective, **options):
     """Evaluations a second, once the first two windows are over."""
-    stamps = stamped(objective, **options)[47:]
-    return (len(stamps) - 1) / (stamps[-1] - stamps[0])
+    return 1000 / milliseconds(ends(objective, **options)[47:])
+
+
+def overhead(method, evaluations):
+    """Milliseconds for each trial: as it is, with a callback, and in batches."""
+    objective = cheap_pair if method == "nsga2" else cheap
+    ways = (objective, {}), (objective, {"callback": lambda trial: None}), (partial(each, objective), {"batch": 24})
+    return [1000 / rate(function, method=method, evaluations=int(evaluations), **more) for function, more in ways]
+
+
+def length():
+    times = ends(cheap, evaluations=100_000)
+    return milliseconds(times[:10_000]), milliseconds(times[-10_000:])
 
 
 def plain_python(turns, params):
@@ -81,9 +85,8 @@ def plain_python(turns, params):
 
 def turns_in(seconds):
     """A fixed amount of work, as a loop that watched the clock would hide the time that others take from it."""
-    return round(
-        10_000 * float(seconds) / statistics.median(repeat(partial(plain_python, 10_000, ORIGIN), number=1, repeat=301))
-    )
+    times = repeat(partial(plain_python, 10_000, ORIGIN), number=1, repeat=1001)
+    return round(10_000 * float(seconds) / statistics.median(times))
 
 
 def python_rate(turns):
@@ -102,7 +105,7 @@ class Recordings:
 
 
 def large(megabytes, use):
-    return 1000 / rate(getattr(Recordings(int(megabytes)), use), evaluations=240)
+    return 1000 / rate(getattr(Recordings(int(megabytes)), use), evaluations=960)
 
 
 def main_rate(_):

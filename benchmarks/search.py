@@ -144,11 +144,11 @@ def busy():
 
 
 def overhead():
-    heading(
-        "Method", "ms a trial with a journal, first tenth", "Last tenth", "In batches of 24, first tenth", "Last tenth"
-    )
+    heading("Method", "ms a trial with a journal", "With a callback", "With batch=24")
     for method in "genetic", "cmaes", "nsga2", "random", "grid":
-        row(method, *(ms for batch in (0, 24) for ms in launch(0, JOB, "overhead", method, 12_000, batch)))
+        row(method, *np.min([launch(0, JOB, "overhead", method, 4800) for _ in range(ROUNDS)], axis=0).tolist())
+    heading("ms a trial of genetic, in the first 10,000 of 100,000", "In the last")
+    row(*launch(0, JOB, "length"))
 
 
 def large():
