@@ -102,7 +102,6 @@ class Replicas:
         self._idle.clear()
         if self._file:
             self._file.close()
-        if not all(
-            pages.closed for pages in self._mappings
-        ):  # held by a cycle, which might otherwise outlast many searches
+        # A cycle that holds a mapping might otherwise outlast many searches.
+        if not all(pages.closed for pages in self._mappings):
             gc.collect()

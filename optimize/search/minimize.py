@@ -61,6 +61,7 @@ def minimize(
         objective: Takes a dict of parameters and returns a number; for "nsga2" and the sweeps, also several. With
             subworlds it runs on all ranks of one, and rank 0's value counts. If it raises, times out, or returns NaN
             or no number, that trial has failed and the search goes on. See `trial_seed` for a noisy one.
+            It is copied at the start, and no trial sees what another has changed in it.
         space: By name, a `Real`, an `Integer` or a `Choice` for each parameter.
         pc: The context. Without one, a serial search calls the objective itself, not a copy.
         method: "genetic", "cmaes", "nsga2", "random", "sobol", "grid", "genesis", or a `Method` object.
