@@ -56,7 +56,7 @@ class Real:
     def from_unit(self, u: float) -> float:
         """The value at the coordinate `u`, from 0 to 1, of a method's point."""
         value = self.low ** (1 - u) * self.high**u if self.log else self.low * (1 - u) + self.high * u
-        return min(max(value, self.low), self.high)
+        return value if self.low <= value <= self.high else min(max(value, self.low), self.high)
 
     def to_unit(self, value: float) -> float:
         """The coordinate from 0 to 1 of a `value`. Raises ValueError if that is out of range."""
@@ -134,6 +134,10 @@ class Choice:
 Dimension = Real | Integer | Choice
 
 
+def _is_immutable(value: object) -> bool:
+    return all(map(_is_immutable, value)) if type(value) is tuple else isinstance(value, int | float | str | None)
+
+
 class Space(dict[str, Dimension]):
     def __init__(self, dimensions: Mapping[str, Dimension]) -> None:
         if not isinstance(dimensions, Mapping) or not dimensions:
@@ -142,6 +146,11 @@ class Space(dict[str, Dimension]):
             if not isinstance(name, str) or not isinstance(dimension, Real | Integer | Choice):
                 raise ValueError(f"a space maps names to Real, Integer or Choice, not {name!r} to {dimension!r}")
         super().__init__(dimensions)
+
+    @property
+    def is_immutable(self) -> bool:
+        """Whether no objective can change the value of a parameter in place."""
+        return all(_is_immutable(dimension.options) for dimension in self.values() if isinstance(dimension, Choice))
 
     def params(self, point: Iterable[float]) -> Params:
         return {name: dimension.from_unit(u) for (name, dimension), u in zip(self.items(), point)}
