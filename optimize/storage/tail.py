@@ -1,7 +1,7 @@
 """The journal's tail: a folder beside it, for results that come faster than SQLite can commit them one by one.
 
-Each writer has a file there, a sheet, with a JSON list on each line: the time at which the run started, which ties
-the line to one journal; a count of the trials told; and rows of the table of trials.
+Each writer has a file there, a sheet, with a JSON list on each line: the version of this format; the time at which the
+run started, which ties the line to one journal; a count of the trials told; and rows of the table of trials.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from .rows import Row, row_as_json, row_from_json
 
+VERSION = 1
 _SUFFIX = ".jsonl"
 _LONG = 1 << 15  # bytes, from which on a sheet is begun anew
 _MASTERS = "master"  # the name of the sheet to which the rows of all others come
@@ -31,7 +32,7 @@ class Sheet:
 
     def __init__(self, folder: str, run_started: float, name: str = _MASTERS) -> None:
         self._path = os.path.join(folder, name + _SUFFIX)
-        self._start = f"\n[{run_started!r}"  # on a new line, as a full disk may have cut the last one short
+        self._start = f"\n[{VERSION}, {run_started!r}"  # on a new line, as a full disk may have cut the last one short
         self._file: io.FileIO | None = None
 
     def append(self, rows: list[Row], told: int = 0) -> bool:
@@ -76,8 +77,9 @@ def read_tail(journal: Path, masters: bool = True) -> list[Line]:
         with suppress(OSError):
             for text in (folder / (name + _SUFFIX)).read_bytes().splitlines():
                 with suppress(ValueError, TypeError):
-                    run_started, told, *rows = json.loads(text)
-                    lines.append(Line(run_started, int(told), list(map(row_from_json, rows))))
+                    version, run_started, told, *rows = json.loads(text)
+                    if version == VERSION:  # a later one comes with a later version of the journal, which is refused
+                        lines.append(Line(run_started, int(told), list(map(row_from_json, rows))))
     return lines
 
 

@@ -48,8 +48,16 @@ def test_the_tail_is_read_and_resumed_from(killed):
 
 def test_a_line_that_was_cut_short_does_not_count(killed):
     (sheet,) = tail.tail_folder(killed).iterdir()
-    sheet.write_bytes(sheet.read_bytes()[:-1] + b"\n\0\0\xff\n7\n[1]\n[1, 2, [3]]")
+    sheet.write_bytes(sheet.read_bytes()[:-1] + b"\n\0\0\xff\n7\n[1]\n[1, 1, 2, [3]]")
     assert committed(killed) == minimize(bowl, PLANE, evaluations=59).trials
+
+
+def test_a_sheet_of_version_1_is_read(tmp_path):
+    tail.tail_folder(tmp_path / "run.db").mkdir()
+    text = '\n[1, 12.5, 3, [3, [0.5], {"x": 1.0}, 2.0, null, null, 1, 13.0, 14.0]]'
+    (tail.tail_folder(tmp_path / "run.db") / "master.jsonl").write_text(text)
+    row = rows.row_of((0.5,), Trial(3, {"x": 1.0}, 2.0, None, None, 1, 13.0, 14.0))
+    assert tail.read_tail(tmp_path / "run.db") == [tail.Line(12.5, 3, [row])]
 
 
 def test_the_tail_of_a_deleted_journal_is_ignored(killed):
