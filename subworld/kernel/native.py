@@ -11,6 +11,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from . import cache
@@ -20,14 +22,24 @@ Arrays = TypeVar("Arrays")
 Typing = tuple[object, Callable[..., ir.Value]]  # of an intrinsic: its signature, and what emits its code
 
 
+class _QuickCache(FunctionCache):
+    """numba's own first imports all that a compilation might need, which takes longer than the rest of a start."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
+
+
 def compiled(function: Function) -> Function:
     """An entry point from Python: kept on disk, and free of the GIL."""
+    entry = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache.folder())
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+        entry._cache = _QuickCache(function)  # noqa: SLF001
     finally:
         numba.config.CACHE_DIR = users_folder
+    return entry
 
 
 def inner(function: Function) -> Function:

@@ -160,7 +160,7 @@ def _divide(a: Value, b: Value) -> Value:
         return a * (1.0 / b)
     if b.op == "div" and is_fixed(b.args[0]) and not b.fixed:
         return a / b.args[0] * b.args[1]
-    if b.op == "mul" and not b.fixed and isinstance(b.args[0], float) and getattr(b.args[1], "op", None) == "div":
+    if b.op == "mul" and not b.fixed and is_fixed(b.args[0]) and getattr(b.args[1], "op", None) == "div":
         return a / b.args[0] / b.args[1]
     return apply("div", a, b)
 
