@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -10,7 +11,7 @@ import sys
 import tempfile
 from typing import NamedTuple
 
-from subworld.ranks import launcher
+from subworld.ranks import cores, launcher
 from subworld.ranks.mpi import report
 
 from ..search.supervision import VARIABLE, Notes
@@ -26,6 +27,17 @@ def _fatal_signal(status: int) -> str | None:
     MPICH's may also mix in the bits of the SIGKILL with which it ends the other ranks.
     """
     return next((n.name for n in _FATAL if status in (-n, 128 + n, n, n | signal.SIGKILL)), None)
+
+
+def default_ranks() -> int:
+    """The tasks of a Slurm allocation, if it has several, or else one rank for each core that the job may use."""
+    tasks = cores.count_in("SLURM_NTASKS")
+    nodes = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))  # as in 72(x2),36
+    allocated = tasks if tasks > 1 else sum(int(cpus) * int(times or 1) for cpus, times in nodes)
+    is_on_login_node = "SLURM_JOB_ID" in os.environ and "SLURM_CPUS_ON_NODE" not in os.environ
+    if allocated and (is_on_login_node or cores.count_in("SLURM_JOB_NUM_NODES") > 1):
+        return allocated  # the launcher starts ranks elsewhere, so the limits of this process say nothing
+    return min(cores.usable(), allocated or sys.maxsize)
 
 
 def _command(ranks: int, mpiexec: str | None, script: str, args: list[str]) -> list[str]:
