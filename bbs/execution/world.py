@@ -9,8 +9,8 @@ import sys
 import time
 from collections.abc import Sized
 
+from subworld.ranks import cores, launcher, mpi, threads
 from subworld.ranks import group as groups
-from subworld.ranks import launcher, mpi
 from subworld.ranks.group import CollectiveError, Group
 
 from ..core import messages as m
@@ -38,15 +38,16 @@ class World:
         self.early_contexts: list[object] = []
 
         wire = alarms = None
-        threads = self.size > 1 and mpi.library().Query_thread() == mpi.library().THREAD_MULTIPLE
+        has_threads = self.size > 1 and mpi.library().Query_thread() == mpi.library().THREAD_MULTIPLE
         if self.size > 1:
             wire, alarms = Wire(self.everyone.duplicate()), self.everyone.duplicate()
+            self._share_cores()
         self.server = Server(Board(self.leaders), wire) if self.rank == MASTER else None
         line = self.server or (Client(wire) if wire else None)
-        self.host = Host(line, self.rank, self.size, alarms if threads else None, _grace())
+        self.host = Host(line, self.rank, self.size, alarms if has_threads else None, _grace())
         self.host.join(groups.alone())
         self.everyone.dumps = pickling.dumps
-        if self.server and threads:
+        if self.server and has_threads:
             self.server.start_thread()
         elif self.server and self.size > 1:
             mpi.report("MPI was started without MPI_THREAD_MULTIPLE, so the master serves but runs no tasks")
@@ -54,6 +55,13 @@ class World:
         groups.set_scope(self)
         self._process = os.getpid()
         atexit.register(self._at_exit)
+
+    def _share_cores(self) -> None:
+        """Only the ranks together know how they are bound. A part of the job keeps the launcher's cautious share."""
+        if self.size == mpi.library().COMM_WORLD.size:
+            here, mine = mpi.library().Get_processor_name(), cores.affinity()
+            places = self.everyone.allgather((here, mine), "the first ParallelContext")
+            threads.limit(cores.fair_share(mine, [affinity for node, affinity in places if node == here]))
 
     @property
     def in_task(self) -> bool:

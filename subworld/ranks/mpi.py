@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import mpi4py
 
+from . import threads
+
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm as Communicator
     from mpi4py.MPI import Request as Pending
@@ -120,5 +122,6 @@ def _abort_on_uncaught_exception() -> None:
     sys.excepthook = hook
 
 
-if (launcher() or Launch()).size > 1:  # a script can fail before its first use of MPI
+if (launcher() or Launch()).size > 1:  # a script can fail, or compute, before its first use of MPI
     _abort_on_uncaught_exception()
+    threads.limit_by_launcher()
