@@ -14,6 +14,7 @@ from ..core.messages import Accepts, Awaited
 from ..transport.failure import DeadlockError
 from .base import Base
 from .executor import Executor, in_order
+from .mapping import map_tasks
 
 Value = TypeVar("Value")
 Subworlds = int | Iterable[int] | Literal["all", "others"]
@@ -40,7 +41,7 @@ class Futures(Base):
         Returns a list of the results, in order. Raises what the first failed task raised; those not yet started are
         then cancelled.
         """
-        return list(Executor(self._host).map(function, *iterables))
+        return map_tasks(self._host, function, zip(*iterables))
 
     def call_async(self, where: Subworlds, function: Callable[..., object], /, *args: object, **kwargs: object) -> Any:
         """Like `call`, with the same `where`, `function`, `args` and `kwargs`, but does not wait.
