@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from numbers import Real
 from typing import cast
 
 from subworld.checks import whole_number
 from subworld.ranks.mpi import Communicator
 
-from ..execution.frames import Desk
 from ..execution.world import the_world
 
 
@@ -25,8 +25,7 @@ class Base:
             raise TypeError(f"expected an mpi4py communicator that this rank belongs to, not {comm!r}")
         self._world = world = the_world(comm)
         self._host = world.host
-        self._stack = world.host.stack
-        self._userids = 0
+        self._userids = itertools.count(1)
         self._number = None
         if not world.farming and not world.in_task:
             self._number = len(world.early_contexts)
@@ -34,13 +33,6 @@ class Base:
 
     def __reduce__(self) -> tuple[object, ...]:
         return _receivers_own, (type(self), self._number)
-
-    def _desk(self) -> Desk:
-        desks = (self._stack[-1].ledger or self._host.ledger()).desks
-        try:
-            return desks[self]
-        except KeyError:
-            return desks.setdefault(self, Desk())
 
     def subworlds(self, size: int) -> None:
         """Splits the ranks into subworlds, in order. Each task then runs on all ranks of one. Every rank calls this.

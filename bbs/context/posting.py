@@ -37,7 +37,7 @@ def _kind(item: object) -> str:
 class Posting(Base):
     def pack(self, *items: object) -> None:
         """Adds copies of the `items`, which may be any objects that pickle, to the message that is posted next."""
-        self._desk().packed += [freeze(item) for item in items]
+        self._host.desk(self).packed += [freeze(item) for item in items]
 
     def post(self, key: str | float, *items: object) -> None:
         """Puts a message on the board, and does not wait.
@@ -49,7 +49,7 @@ class Posting(Base):
         Raises:
             TypeError: The key is anything else.
         """
-        name, desk = _key(key), self._desk()
+        name, desk = _key(key), self._host.desk(self)
         self._host.tell(Post(name, [*desk.packed, *map(freeze, items)]))
         desk.packed = []
 
@@ -79,15 +79,15 @@ class Posting(Base):
 
     def _open(self, reply: Reply, targets: tuple[object, ...]) -> bool:
         if not isinstance(reply, Answer):
-            self._desk().items = deque()
+            self._host.desk(self).items = deque()
             return False
-        self._desk().items = deque(map(thaw, reply.value))
+        self._host.desk(self).items = deque(map(thaw, reply.value))
         if targets:
             self.unpack(*targets)
         return True
 
     def _items(self) -> deque[Any]:
-        desk = self._desk()
+        desk = self._host.desk(self)
         if desk.items is None:
             args, _ = thaw_arguments((desk.current and desk.current.arguments) or ())
             desk.items = deque(args)

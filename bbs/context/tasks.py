@@ -7,9 +7,7 @@ from typing import Any
 
 from ..core.messages import MASTER
 from ..execution.frames import Ticket
-from ..execution.host import name_of
-from ..transport.failure import report_unread
-from ..transport.pickling import thaw
+from ..transport.pickling import name_of, thaw
 from . import calls
 from .base import Base
 
@@ -40,10 +38,12 @@ class Tasks(Base):
             userid, args = None, args[1:]
         else:
             userid, function, args = calls.parse(args)
-        desk, is_automatic = self._desk(), userid is None
+        host = self._host
+        desk = host.desk(self)
         if userid is None:
-            self._userids = userid = self._userids + 1
-        self._host.submit(function, args, kwargs, Ticket(desk.receive, userid, is_automatic))
+            host.submit(function, args, kwargs, Ticket(desk.receive, userid := next(self._userids), ()))
+        else:
+            host.submit(function, args, kwargs, Ticket(desk.receive, userid))
         desk.outstanding += 1
         return userid
 
@@ -59,14 +59,14 @@ class Tasks(Base):
         Raises:
             DeadlockError: No host can go on.
         """
-        desk = self._desk()
-        last = desk.current and desk.current.outcome
-        if last and not last.ok and (passed := self._host.ledger().unread.pop(last.id, None)):
-            report_unread(passed)
+        host = self._host
+        desk = host.desk(self)
+        if desk.unread:
+            desk.pass_over()
         desk.current = desk.items = None
         while desk.outstanding:
             while not desk.ready:
-                self._host.collect()
+                host.collect()
             desk.outstanding -= 1
             ticket = desk.ready.popleft()
             if ticket.outcome:  # else done() has dropped the task
@@ -82,7 +82,7 @@ class Tasks(Base):
             Exception: Whatever the task raised, on any rank, with the remote traceback as its cause.
             RuntimeError: `working` has not given a task.
         """
-        ticket = self._desk().current
+        ticket = self._host.desk(self).current
         if ticket is None or (outcome := ticket.outcome) is None:
             raise RuntimeError(_NO_RESULT)
         if outcome.ok:
@@ -99,7 +99,7 @@ class Tasks(Base):
 
     def userid(self) -> int:
         """The userid of the task that `working` gave. Raises RuntimeError if it has given none."""
-        if (ticket := self._desk().current) is None:
+        if (ticket := self._host.desk(self).current) is None:
             raise RuntimeError(_NO_RESULT)
         return ticket.userid
 

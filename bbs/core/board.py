@@ -1,17 +1,18 @@
 """The board: requests go in, and replies pile up in `Board.replies`.
 
 A host is named by its rank, and has at most one request unanswered. It runs its tasks on a stack, with its own script
-at the bottom.
+at the bottom. The ids of the jobs that it submits rise.
 """
 
 from __future__ import annotations
 
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from . import messages as m
-from .messages import MASTER, Accepts, Awaited, Job, Outcome, Reply, Request, Wait
+from .messages import MASTER, Accepts, Awaited, Job, JobFields, Outcome, Reply, Request, Wait, make
 from .tasks import Family, Queue, Task
 
 # Above this many waiting parents a host runs only their descendants, so that its stack stays shallow.
@@ -49,9 +50,10 @@ class Board:
         self.replies: list[tuple[int, Reply]] = []  # each with the rank that it is for
         self.unread: list[Outcome] = []  # failures that no task is left to read
         self.seats: dict[int, Seat] = {}
+        self.backlog: deque[JobFields] = deque()  # a cheap way for the master's script to submit what is not pinned
+        self.idle: OrderedDict[int, Seat] = OrderedDict()  # workers that wait and accept any task, longest first
         self._absent: set[int] = set()
         self._waiting = 0
-        self._idle: OrderedDict[int, Seat] = OrderedDict()  # workers that wait and accept any task, longest first
         self._queue = Queue()
         self._posted: dict[str, deque[object]] = {}
         self._takers: dict[str, deque[Seat]] = {}
@@ -71,12 +73,38 @@ class Board:
             m.Abandon: self._abandon,
         }
         self.handle(MASTER, m.SetHosts(ranks))
+        self._master = self.seats[MASTER]
+        script = self._master.stack[0]
+        self.script_tasks = script.children = Family(script.path)
 
     def handle(self, rank: int, request: Request) -> None:
         self.handlers[type(request)](rank, request)
 
     def all_have_left(self) -> bool:
         return len(self._absent) == len(self.seats)
+
+    # The backlog. One thread may append to it and call `lend` while another is in any other method.
+
+    def admit(self, everything: bool = False) -> None:
+        """Submits from the backlog until a job is queued. That one stands for the rest, who cannot start before it."""
+        with suppress(IndexError):
+            while everything or not self.script_tasks.queued:
+                self._enqueue(make(Job, self.backlog.popleft()), self.script_tasks)
+
+    def lend(self) -> Job | None:
+        """Takes the first job off the backlog, if a wait of the master's script would be answered with it.
+
+        If that job succeeds and makes no request, as most do, the board need never hear of it. Else `adopt` it first.
+        """
+        if self._queue.first or self.script_tasks.outcomes or self._master.mailbox:
+            return None
+        try:
+            return make(Job, self.backlog.popleft())
+        except IndexError:
+            return None
+
+    def adopt(self, lent: Job) -> None:
+        self._master.stack.append(Task(lent, self.script_tasks, lent.id))
 
     # Membership
 
@@ -99,14 +127,14 @@ class Board:
                 self._wait(rank, Wait(Awaited.WORK))
 
     def _close(self, rank: int, _: m.Close) -> None:
-        dropped = []
-        if children := self.seats[rank].stack[0].children:
-            dropped = list(children.queued)
-            self._queue.drop(children)
+        self.admit(everything=True)
+        dropped = list(self.script_tasks.queued)
+        self._queue.drop(self.script_tasks)
         running = [f"{t.job.name} on {seat.name}" for seat in self.seats.values() for t in seat.stack if t.siblings]
         self.replies.append((rank, m.Unfinished(dropped, running)))
 
     def _abandon(self, _rank: int, _: m.Abandon) -> None:
+        self.backlog.clear()
         self._queue.clear()
         for seat in self.seats.values():
             seat.mailbox.clear()
@@ -118,7 +146,7 @@ class Board:
             others = [seat for seat in self.seats.values() if seat.rank != MASTER]
             answer = all(seat.mailbox or len(seat.stack) > 1 for seat in others)
         else:
-            answer = self.seats[MASTER].waits_for is None
+            answer = self._master.waits_for is None
         self.replies.append((rank, m.Answer(answer)))
 
     # Tasks
@@ -126,17 +154,18 @@ class Board:
     def _submit(self, rank: int, job: Job) -> None:
         if job.is_context:
             for other in self.seats.keys() - {rank}:
-                self._enqueue(Task(job._replace(pinned=other), None, -1 - other))
+                self._mail(self.seats[other], Task(job._replace(pinned=other), None, -1 - other), False)
             return
         parent = self.seats[rank].stack[-1]
         family = parent.children
         if family is None:
             family = parent.children = Family(parent.path)
-        family.submitted += 1
-        self._enqueue(Task(job, family, family.submitted))
+        self._enqueue(job, family)
 
     def _cancel(self, rank: int, request: m.Cancel) -> None:
         family = self.seats[rank].stack[-1].children
+        if family is self.script_tasks:
+            self.admit(everything=True)
         if family and request.id in family.queued:
             found = True
             if not request.only_ask:
@@ -156,8 +185,7 @@ class Board:
             self._orphan(children, ok)
         family = task.siblings
         if not ok and task.retries and family and family.parent_succeeded is not False:
-            task.retries -= 1
-            self._enqueue(task, again=True)
+            self._enqueue(task.job._replace(retries=task.retries - 1), family, again=True)
         elif family is None or family.parent_succeeded is not None:
             if not ok and (family is None or family.parent_succeeded):
                 self.unread.append(outcome)
@@ -173,17 +201,20 @@ class Board:
         else:
             self._queue.drop(children)
 
-    def _enqueue(self, task: Task, again: bool = False) -> None:
-        master = self.seats[MASTER]
-        if task.job.pinned is not None:
-            self._mail(self.seats[task.job.pinned], task, again)
-        elif self._idle:
-            self._start(next(iter(self._idle.values())), task)
+    def _enqueue(self, job: Job, family: Family, again: bool = False) -> None:
+        master = self._master
+        if job.pinned is not None:
+            self._mail(self.seats[job.pinned], Task(job, family, job.id), again)
+        elif self.idle:
+            self._start(next(iter(self.idle.values())), Task(job, family, job.id))
         elif master.waits_for and master.accepts is _ALWAYS:
-            self._start(master, task)
+            self._start(master, Task(job, family, job.id))
         else:
-            assert task.siblings is not None
-            self._queue.add(task, task.siblings, again)
+            self._queue.add(job, family, again)
+
+    def _dequeue(self, family: Family) -> Task:
+        job = self._queue.pop(family)
+        return Task(job, family, job.id)
 
     def _mail(self, seat: Seat, task: Task, in_front: bool) -> None:
         seat.mailbox.insert(0 if in_front else len(seat.mailbox), task)
@@ -210,9 +241,11 @@ class Board:
             self._look(rank, m.Look(key, take=True))
             return
         task.wants = key if what is _MESSAGE else None
+        if self.backlog:
+            self.admit()
         own_only = len(seat.stack) > NESTING or task.job.timeout is not None
         if self._queue.first and accepts is _ALWAYS and not own_only and not seat.mailbox:
-            following = self._queue.pop(self._queue.first)
+            following = self._dequeue(self._queue.first)
             seat.stack.append(following)
             self.replies.append((rank, following.job))
         else:
@@ -232,13 +265,13 @@ class Board:
         if seat.mailbox and seat.reads_mail():
             self._start(seat, seat.mailbox.popleft())
         elif own_only and what is _CHILDREN and (descendants := self._queue.first_below(task)):
-            self._start(seat, self._queue.pop(descendants))
+            self._start(seat, self._dequeue(descendants))
         elif what is _BARRIER and not self._missing():
             for other in self.seats.values():
                 self._reply(other, m.Answer())
         else:
             if seat.accepts is _ALWAYS and seat.rank != MASTER:
-                self._idle[seat.rank] = seat
+                self.idle[seat.rank] = seat
             self._check_stall()
 
     def _withdraw(self, rank: int, _: m.Withdraw) -> None:
@@ -268,13 +301,15 @@ class Board:
             task.children.waiter = None
         seat.waits_for = None
         self._waiting -= 1
-        self._idle.pop(seat.rank, None)
+        self.idle.pop(seat.rank, None)
         self.replies.append((seat.rank, reply))
 
     def _check_stall(self) -> None:
         """When every host waits, someone must run a task after all, or else the wait is hopeless."""
         if self._waiting + len(self._absent) < len(self.seats):
             return
+        if self.backlog:
+            self.admit()
         able = self._waiting_for(_CHILDREN, _MESSAGE, Awaited.END)
         for seat in (*able, *self._waiting_for(_BARRIER)):
             if seat.mailbox:
@@ -282,7 +317,7 @@ class Board:
                 return
         if self._queue.first and able:
             seat = min(able, key=lambda seat: (seat.accepts, seat.timed, seat.waits_for is _MESSAGE, len(seat.stack)))
-            self._start(seat, self._queue.pop(self._queue.first))
+            self._start(seat, self._dequeue(self._queue.first))
         elif not any(seat.timed for seat in self._waiting_for(_CHILDREN, _MESSAGE, _BARRIER)):
             self._end_all_waits()
 

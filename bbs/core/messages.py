@@ -46,6 +46,10 @@ class Job(NamedTuple):
     is_context: bool = False  # a context call, which every other host runs
 
 
+# A job's fields as a bare tuple. The garbage collector leaves those alone, which speeds up a long backlog.
+JobFields = tuple[int, str, bytes, bytes | tuple[object, ...], float | None, int, int | None, bool]
+
+
 class Outcome(NamedTuple):
     """As a request: the host's innermost task has ended. A list of them is the reply to a wait for children."""
 

@@ -12,6 +12,8 @@ from .messages import Job, Outcome
 
 
 class Task:
+    """A job that has a host. Of two siblings, the one submitted later has the higher number."""
+
     __slots__ = ("children", "job", "number", "retries", "siblings", "wants")
 
     def __init__(self, job: Job, siblings: Family | None, number: int) -> None:
@@ -24,21 +26,20 @@ class Task:
 
     @property
     def path(self) -> tuple[float, ...]:
-        """The submission numbers from the root. The smallest path has the highest priority."""
+        """The numbers from the root. The smallest path has the highest priority."""
         return (*self.siblings.path, self.number) if self.siblings else (self.number,)
 
 
 class Family:
     """The children of one run of a task. They start in order, so one entry in the queue stands for them all."""
 
-    __slots__ = ("key", "outcomes", "parent_succeeded", "path", "queued", "submitted", "waiter")
+    __slots__ = ("key", "outcomes", "parent_succeeded", "path", "queued", "waiter")
 
     def __init__(self, path: tuple[float, ...]) -> None:
         self.path = path
         self.key = (*path, math.inf)  # after the descendants of the children that have started
-        self.queued: OrderedDict[int, Task] = OrderedDict()
+        self.queued: OrderedDict[int, Job] = OrderedDict()
         self.outcomes: list[Outcome] = []
-        self.submitted = 0
         self.waiter: int | None = None  # the rank at which the parent waits for them
         self.parent_succeeded: bool | None = None  # None while it runs
 
@@ -50,19 +51,19 @@ class Queue:
         self._families = SortedKeyList(key=attrgetter("key"))
         self.first: Family | None = None
 
-    def add(self, task: Task, family: Family, in_front: bool) -> None:
+    def add(self, job: Job, family: Family, in_front: bool) -> None:
         if not family.queued:
             self._families.add(family)
             self.first = self._families[0]
-        family.queued[task.job.id] = task
+        family.queued[job.id] = job
         if in_front:
-            family.queued.move_to_end(task.job.id, last=False)
+            family.queued.move_to_end(job.id, last=False)
 
-    def pop(self, family: Family) -> Task:
-        _, task = family.queued.popitem(False)
+    def pop(self, family: Family) -> Job:
+        _, job = family.queued.popitem(False)
         if not family.queued:
             self._forget(family)
-        return task
+        return job
 
     def remove(self, family: Family, task_id: int) -> None:
         del family.queued[task_id]

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
+from functools import partial
+from time import perf_counter
 
 from ..core.messages import Job, Outcome
 from ..transport.failure import Failure, report_unread
 from ..transport.pickling import FrozenArguments
+from ..transport.server import Server
 
 
 class Stop(BaseException):
@@ -20,23 +23,31 @@ class Ticket:
 
     __slots__ = ("arguments", "outcome", "receiver", "userid")
 
-    def __init__(self, receiver: Callable[[Ticket], None], userid: int = 0, keeps_arguments: bool = False) -> None:
+    def __init__(
+        self, receiver: Callable[[Ticket], None], userid: int = 0, arguments: FrozenArguments | None = None
+    ) -> None:
         self.receiver = receiver
         self.userid = userid
-        self.arguments: FrozenArguments | None = () if keeps_arguments else None
+        self.arguments = arguments  # unless this is None, the task's own are kept here
         self.outcome: Outcome | None = None  # stays None if the task never ran
 
 
 class Desk:
     """One context object's results and message buffers, within one task."""
 
-    def __init__(self) -> None:
+    def __init__(self, unread: dict[int, Failure]) -> None:
+        self.unread = unread  # the ledger's
         self.outstanding = 0
         self.ready: deque[Ticket] = deque()
         self.receive = self.ready.append
         self.current: Ticket | None = None  # what working() has returned last
         self.packed: list[object] = []
         self.items: deque[object] | None = None  # what is left to unpack; None until the saved arguments are needed
+
+    def pass_over(self) -> None:
+        """Reports the current result, if it is a failure that nobody has read."""
+        if self.current and self.current.outcome and (failure := self.unread.pop(self.current.outcome.id, None)):
+            report_unread(failure)
 
 
 class Ledger:
@@ -45,8 +56,8 @@ class Ledger:
     def __init__(self) -> None:
         self.pending: dict[int, Ticket] = {}
         self.arrived: deque[Outcome] = deque()  # those that their receivers have not had yet
-        self.desks: dict[object, Desk] = {}
         self.unread: dict[int, Failure] = {}
+        self.desks: defaultdict[object, Desk] = defaultdict(partial(Desk, self.unread))
 
     def report_unread(self) -> None:
         while self.unread:
@@ -63,9 +74,11 @@ class Frame:
     failure: Failure | None = None
     interrupt: KeyboardInterrupt | None = None
     ledger: Ledger | None = None
+    short_cut: Server | None = None  # only the master's script has one
 
     def __init__(self, job: Job) -> None:
         self.job = job
+        self.started = perf_counter()
 
     def report_unread(self) -> None:
         if self.ledger:

@@ -6,7 +6,8 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from functools import lru_cache
+from time import perf_counter
 from typing import TypeVar
 
 from subworld import interruption
@@ -19,8 +20,9 @@ from ..core import messages as m
 from ..core.messages import Accepts, Awaited, Job, Outcome, Reply, Request
 from ..transport import pickling
 from ..transport.failure import DeadlockError, capture
+from ..transport.pickling import freeze_arguments, name_and_freeze, name_of
 from ..transport.server import Line, Server
-from .frames import Frame, Ledger, Ticket
+from .frames import Desk, Frame, Ledger, Ticket
 from .performer import Performer
 from .watchdog import Watchdog
 
@@ -28,7 +30,7 @@ interruption.protect(__name__)
 
 _PARENT_FIRST = 0.2  # seconds by which a parent times out before its children
 _REST = 100  # the master rests this many times as long as its work has set the workers back
-_CHILDREN = Awaited.CHILDREN
+_CHILDREN, _NEVER = Awaited.CHILDREN, math.inf
 _wait_request = lru_cache(m.Wait)
 
 Expected = TypeVar("Expected")
@@ -41,12 +43,14 @@ class Host:
         self.line = self._leaders_line = line
         self.rank = rank
         self.stack = [Frame(Job(0, "the script"))]
+        self.stack[0].short_cut = line if isinstance(line, Server) else None
         self.watchdog = Watchdog(self.stack, rank, alarms, grace)
         self.performer = Performer(self.stack, rank, self.watchdog)
         self.works_on_jobs = True
-        self._new_id = itertools.count(rank + 1, size).__next__
+        self._ids = itertools.count(rank + 1, size)
         self._server = line if isinstance(line, Server) and size > 1 else None
         self._is_alone = size == 1
+        self._lone_script: Frame | None = None  # the script's frame, if there are no followers
         self._credit = 0.0
         self._rest_until = 0.0
 
@@ -60,6 +64,7 @@ class Host:
 
     def join(self, group: Group) -> None:
         self.performer.join(group)
+        self._lone_script = self.stack[0] if group.size == 1 else None
         self.line = None if group.rank else self._leaders_line
 
     def _own_line(self) -> Line:
@@ -80,6 +85,10 @@ class Host:
             frame.ledger = Ledger()
         return frame.ledger
 
+    def desk(self, context: object) -> Desk:
+        """That of a context object, in the current task."""
+        return (self.stack[-1].ledger or self.ledger()).desks[context]
+
     # Submitting
 
     def submit(
@@ -98,14 +107,17 @@ class Host:
         On the master, `on_arrival` is called before that, as soon as the board has the outcome, and possibly in the
         serving thread.
         """
-        frame, task_id, name = self.stack[-1], self._new_id(), name_of(function)
+        frame = self.stack[-1]
+        task_id = next(self._ids)
         ledger = frame.ledger or self.ledger()
         if frame.timeout is not None:  # a child must not long outlive the parent that waits for it
             timeout = min(timeout or math.inf, max(frame.deadline - time.monotonic(), 0) + _PARENT_FIRST)
         try:
-            frozen, arguments = pickling.freeze_function(function), pickling.freeze_arguments(args, kwargs)
+            name, frozen = name_and_freeze(function)
+            arguments = freeze_arguments(args, kwargs)
         except Exception as error:  # what cannot be sent fails like any other task
-            failure = ledger.unread[task_id] = capture(error, f"task {task_id} ({name}), which could not be sent")
+            place = f"task {task_id} ({name_of(function)}), which could not be sent"
+            failure = ledger.unread[task_id] = capture(error, place)
             ticket.outcome = Outcome(task_id, False, failure)
             ticket.receiver(ticket)
             return task_id
@@ -114,16 +126,19 @@ class Host:
         ledger.pending[task_id] = ticket
         if on_arrival and isinstance(self.line, Server):
             self.line.watchers[task_id] = on_arrival
-        job = m.make(Job, (task_id, name, frozen, arguments, timeout, retries, pinned, False))
-        (self.line or self._own_line()).send(job)
+        fields = task_id, name, frozen, arguments, timeout, retries, pinned, False
+        if pinned is None and (server := frame.short_cut):
+            server.submit(fields)
+        else:
+            (self.line or self._own_line()).send(m.make(Job, fields))
         return task_id
 
     def submit_context(
         self, name: str, function: Callable[..., object], args: tuple[object, ...], kwargs: Mapping[str, object]
     ) -> None:
         """The master's followers run a context call too. The master does not, but may join its collectives."""
-        frozen, arguments = pickling.freeze_function(function), pickling.freeze_arguments(args, kwargs)
-        job = Job(self._new_id(), f"the context call {name}", frozen, arguments, is_context=True)
+        frozen, arguments = pickling.freeze_function(function), freeze_arguments(args, kwargs)
+        job = Job(next(self._ids), f"the context call {name}", frozen, arguments, is_context=True)
         self.tell(job)
         if self.group.size > 1:
             self.performer.lead(job, together=False)
@@ -144,9 +159,18 @@ class Host:
 
     def collect(self, until: float = math.inf) -> None:
         """Waits for outcomes of this task's children, and hands their tickets to the receivers."""
-        ledger = self.stack[-1].ledger or self.ledger()
+        frame = self.stack[-1]
+        ledger = frame.ledger or self.ledger()
         arrived = ledger.arrived
         if not arrived:  # else a receiver is itself waiting, and the rest of its batch comes first
+            server = frame.short_cut
+            if server and until == _NEVER and self.works_on_jobs and not self._rest_until and (job := server.borrow()):
+                outcome = self._run(server, job)
+                if server.settle(outcome):
+                    ticket = ledger.pending.pop(job.id)
+                    ticket.outcome = outcome
+                    ticket.receiver(ticket)
+                    return
             reply = self.wait(_CHILDREN, until)
             if type(reply) is list:
                 arrived.extend(reply)
@@ -242,23 +266,27 @@ class Host:
             self.wait(Awaited.WORK)
         self.performer.dismiss_followers()
 
-    def _run(self, line: Line, job: Job) -> None:
-        parent, server, performer = self.stack[-1], self._server, self.performer
-        if parent.timeout is not None and parent.ledger and job.id in parent.ledger.pending:
-            job = job._replace(timeout=min(job.timeout or math.inf, parent.deadline - time.monotonic()))
-        together = performer.group.size > 1
-        if together:
-            performer.lead(job)
-        if server:
-            start = time.perf_counter()
-            neglect = server.neglect
+    def _run(self, line: Line, job: Job) -> Outcome:
         frame = Frame(job)
-        line.held = performer.execute(frame, together)
+        if job.timeout is None and self.stack[-1] is self._lone_script:
+            line.held = outcome = self.performer.execute_plainly(frame)
+        else:
+            line.held = outcome = self._lead(frame)
         if frame.interrupt and isinstance(line, Server):
             raise frame.interrupt
-        if server and (spent := time.perf_counter() - start) > LONGEST_SLEEP:
-            server.poll()
-            self._weigh(spent, server.neglect - neglect)
+        line.worked = worked = perf_counter() - frame.started
+        if worked > LONGEST_SLEEP and self._server:
+            self._weigh(worked, self._server.neglect_since(frame.started))
+        return outcome
+
+    def _lead(self, frame: Frame) -> Outcome:
+        parent, performer, job = self.stack[-1], self.performer, frame.job
+        if parent.timeout is not None and parent.ledger and job.id in parent.ledger.pending:
+            frame.job = job._replace(timeout=min(job.timeout or math.inf, parent.deadline - time.monotonic()))
+        together = performer.group.size > 1
+        if together:
+            performer.lead(frame.job)
+        return performer.execute(frame, together)
 
     def _weigh(self, gained: float, lost: float) -> None:
         """A task that holds the GIL keeps the master from serving. If that costs more than it gains, rest."""
@@ -271,10 +299,3 @@ class Host:
         if time.monotonic() >= self._rest_until:
             self._rest_until = 0.0
         return bool(self._rest_until)
-
-
-def name_of(function: Callable[..., object]) -> str:
-    try:
-        return str(function.__name__)
-    except AttributeError:
-        return name_of(function.func) if isinstance(function, partial) else type(function).__name__

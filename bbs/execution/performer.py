@@ -13,8 +13,8 @@ from subworld.ranks import mpi
 from subworld.ranks.group import DETOUR, FAILED, Group, PeerFailed
 
 from ..core.messages import Job, Outcome, make
-from ..transport import pickling
 from ..transport.failure import Failure, Span, capture, report_unread
+from ..transport.pickling import dumps, freeze, thaw_arguments, thaw_function
 from .frames import Frame, Stop
 from .watchdog import Watchdog, run_users_code
 
@@ -35,7 +35,7 @@ class Performer:
 
     def join(self, group: Group) -> None:
         self.group = group
-        group.dumps = pickling.dumps
+        group.dumps = dumps
         group.check_stop = self.check_stop
         group.take_detour = self._follow
 
@@ -78,7 +78,7 @@ class Performer:
 
     def execute(self, frame: Frame, together: bool) -> Outcome:
         """Raises nothing that the task has raised. With `together`, the other ranks of the subworld run it too."""
-        stack, started = self._stack, time.time()
+        stack = self._stack
         parent = stack[-1]
         if together:
             frame.serial = next(self._serials)
@@ -99,10 +99,26 @@ class Performer:
             if is_guarded:
                 self._watchdog.guard(parent)
         if not ok:
-            value = self._final_failure(frame, started)
+            value = self._final_failure(frame)
         elif frame.ledger:
             frame.ledger.report_unread()
         return make(Outcome, (frame.job.id, ok, value))
+
+    def execute_plainly(self, frame: Frame) -> Outcome:
+        """What is left of `execute` for a task on one rank, with no timeout and no task below it."""
+        job = frame.job
+        self._stack.append(frame)
+        try:
+            args, kwargs = thaw_arguments(job.arguments)
+            value = freeze(run_users_code(thaw_function(job.function), args, kwargs))
+        except BaseException as error:
+            self._note_failure(frame, error)
+            return Outcome(job.id, False, self._final_failure(frame))
+        finally:
+            self._stack.pop()
+        if frame.ledger:
+            frame.ledger.report_unread()
+        return make(Outcome, (job.id, True, value))
 
     def _guard(self, frame: Frame) -> Callable[..., object]:
         """Sets the timers for a task that starts, and returns what to call it with."""
@@ -115,27 +131,28 @@ class Performer:
         try:
             if len(self._stack) > MAX_DEPTH:
                 raise RecursionError(f"tasks are nested more than {MAX_DEPTH} deep on one host")
-            args, kwargs = pickling.thaw_arguments(frame.job.arguments)
-            value = caller(pickling.thaw_function(frame.job.function), args, kwargs)
+            args, kwargs = thaw_arguments(frame.job.arguments)
+            value = caller(thaw_function(frame.job.function), args, kwargs)
             if frame.timeout is not None and time.monotonic() > frame.deadline:
                 raise Stop(frame.timeout_reason)
-            return True, None if self.group.rank else pickling.freeze(value)
+            return True, None if self.group.rank else freeze(value)
         except BaseException as error:
-            frame.failure = self._own_failure(frame, error)
-            if isinstance(error, KeyboardInterrupt):
-                frame.interrupt = error
+            self._note_failure(frame, error)
             return False, None
 
-    def _own_failure(self, frame: Frame, error: BaseException) -> Failure | None:
-        """None if the cause lies on another rank."""
+    def _note_failure(self, frame: Frame, error: BaseException) -> None:
         place = f"{frame} on rank {self._rank}"
         if time.monotonic() > frame.deadline:
-            return capture(error, place, TimeoutError(frame.timeout_reason))
-        return None if isinstance(error, Stop | PeerFailed) else capture(error, place)
+            frame.failure = capture(error, place, TimeoutError(frame.timeout_reason))
+        elif not isinstance(error, Stop | PeerFailed):  # else the cause lies on another rank
+            frame.failure = capture(error, place)
+        if isinstance(error, KeyboardInterrupt):
+            frame.interrupt = error
 
-    def _final_failure(self, frame: Frame, started: float) -> Failure:
+    def _final_failure(self, frame: Frame) -> Failure:
+        took, ended = time.perf_counter() - frame.started, time.time()
         failure = frame.failure or capture(RuntimeError(frame.stop_reason), f"{frame} on rank {self._rank}")
-        return failure._replace(span=Span(self._rank - self.group.rank, started, time.time()))
+        return failure._replace(span=Span(self._rank - self.group.rank, ended - took, ended))
 
     def _end_together(self, frame: Frame, ok: bool) -> bool:
         """Repeats the agreement until every rank has left the task. The first failure is the task's."""
@@ -158,9 +175,12 @@ class Performer:
                 return FAILED not in labels
 
 
+_EXECUTE, _EXECUTE_PLAINLY = Performer.execute.__code__, Performer.execute_plainly.__code__
+
+
 def _calls_of_waiting_task() -> int:
     """The recursion limit is raised by this much, so that a nested task has the same room as any other."""
     call, count = sys._getframe(2), 1  # noqa: SLF001
-    while call.f_back and call.f_code is not Performer.execute.__code__:
+    while call.f_back and call.f_code is not _EXECUTE and call.f_code is not _EXECUTE_PLAINLY:
         call, count = call.f_back, count + 1
     return count + 2

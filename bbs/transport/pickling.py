@@ -10,9 +10,10 @@ import copyreg
 import io
 import pickle
 import sys
-import types
 import uuid
 from collections.abc import Callable, Mapping
+from functools import partial
+from types import FunctionType
 from typing import Any
 
 import cloudpickle
@@ -26,7 +27,7 @@ _MISSING = object()
 _early: dict[str, object] = {}  # the script's globals at runworker()
 _early_names: dict[int, str] = {}
 _PROCESS = uuid.uuid4().int
-_frozen_functions: dict[Function, bytes] = {}
+_frozen_functions: dict[Function, tuple[str, bytes]] = {}  # those that travel by name
 _thawed_functions: dict[bytes, Function] = {}
 
 
@@ -83,7 +84,7 @@ class _Pickler(cloudpickle.Pickler):
     by_value = False  # some function or class had to be copied
 
     def reducer_override(self, obj: Any) -> Any:
-        if not isinstance(obj, type | types.FunctionType):
+        if not isinstance(obj, type | FunctionType):
             return NotImplemented
         if getattr(obj, "__module__", None) == "__main__" and (name := early_name(obj)):
             return _own_global, (name,)
@@ -121,22 +122,37 @@ def thaw(frozen: object) -> Any:
 
 
 def freeze_arguments(args: tuple[object, ...], kwargs: Mapping[str, object]) -> FrozenArguments:
-    if kwargs or not _PLAIN.issuperset(map(type, args)):
-        return dumps((args, kwargs))
-    return args
+    for value in args:  # for a few, twice as fast as `all` or a set's method
+        if type(value) not in _PLAIN:
+            return dumps((args, kwargs))
+    return dumps((args, kwargs)) if kwargs else args
 
 
 def thaw_arguments(frozen: FrozenArguments) -> tuple[tuple[object, ...], dict[str, object]]:
     return pickle.loads(frozen) if isinstance(frozen, bytes) else (frozen, {})
 
 
+def name_of(function: Function) -> str:
+    try:
+        return str(function.__name__)
+    except AttributeError:
+        return name_of(function.func) if isinstance(function, partial) else type(function).__name__
+
+
+def name_and_freeze(function: Function) -> tuple[str, bytes]:
+    if type(function) is not FunctionType:
+        return name_of(function), _freeze_callable(function)
+    if function in _frozen_functions:
+        return _frozen_functions[function]
+    frozen, by_value = _dump(function)
+    if not by_value:
+        _frozen_functions[function] = function.__name__, frozen
+        _thawed_functions[frozen] = function
+    return function.__name__, frozen
+
+
 def freeze_function(function: Function) -> bytes:
-    if type(function) is not types.FunctionType:
-        return _freeze_callable(function)
-    if (frozen := _frozen_functions.get(function)) is None:
-        frozen, by_value = _dump(function)
-        if not by_value:
-            _frozen_functions[function], _thawed_functions[frozen] = frozen, function
+    _, frozen = name_and_freeze(function)
     return frozen
 
 

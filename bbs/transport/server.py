@@ -6,19 +6,22 @@ import sys
 import threading
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable
+from time import perf_counter
 
 from subworld.ranks import mpi
 from subworld.ranks.backoff import LONGEST_SLEEP, pause
 
 from ..core.board import Board
-from ..core.messages import MASTER, Job, Outcome, Reply, Request, SetHosts, Withdraw
+from ..core.messages import MASTER, Job, JobFields, Outcome, Reply, Request, SetHosts, Withdraw
 from .codec import flatten, restore
 from .failure import capture, report_unread
+from .pacing import Pacer
 from .wire import Wire
 
 _SWITCH_INTERVAL = 0.0001  # how soon a pure Python task on the master lets the serving thread in
-_LOOK_EVERY = 0.0002  # for requests, while the master is busy with the board itself
+_STAND_BY = 0.002
 _LATE = 3 * LONGEST_SLEEP
 
 
@@ -26,16 +29,23 @@ class Client:
     def __init__(self, wire: Wire) -> None:
         self._wire = wire
         self.held: Outcome | None = None  # travels with the next request, which must follow at once
+        self.worked = 0.0  # the seconds that its task took
+        self._nap_until = 0.0
 
     def send(self, request: Request) -> None:
-        batch = [flatten(request)] if self.held is None else [flatten(self.held), flatten(request)]
-        self.held = None
-        self._wire.send(batch, MASTER)
+        held, self.held = self.held, None
+        if held is None:
+            self._wire.send((None, [flatten(request)]), MASTER)
+        else:
+            self._wire.send((self.worked, [flatten(held), flatten(request)]), MASTER)
         self._wire.flush()
+        if held and (nap := self._nap_until - perf_counter()) > 0:
+            time.sleep(nap)
 
     def receive(self) -> Reply | None:
         if arrival := self._wire.receive():
-            _, (code, fields) = arrival
+            _, (nap, (code, fields)) = arrival
+            self._nap_until = nap and perf_counter() + nap
             return restore(code, fields)
         return None
 
@@ -46,7 +56,7 @@ class Server:
     def __init__(self, board: Board, wire: Wire | None) -> None:
         self.board = board
         self.held: Outcome | None = None  # as in Client
-        self.neglect = 0.0  # an estimate of the seconds that workers have waited while nobody served
+        self.worked = 0.0  # likewise, though the master paces only others
         self.watchers: dict[int, Callable[[Outcome], None]] = {}  # by task id; they must not raise
         self._wire = wire
         self._handlers = dict(board.handlers)
@@ -54,21 +64,26 @@ class Server:
         self._finish_on_board = board.handlers[Outcome]
         self._lock = threading.Lock()
         self._reply: Reply | None = None
-        self._looked = self._served = time.perf_counter()
+        self._borrowed: Job | None = None  # the master runs it, and the board does not know
+        self._looked = self._served = self._next_look = perf_counter()
+        self._pacer = Pacer()
+        self._late: deque[tuple[float, float]] = deque(maxlen=10_000)  # when a request was served late, and how late
         self._thread: threading.Thread | None = None
-        self._own_requests = 0
+        self._own_looks = 0
         self._unattended = threading.Event()
         self._unattended.set()
         self._users_interval = sys.getswitchinterval()
 
     def send(self, request: Request) -> None:
         board = self.board
-        self._own_requests += 1
         with self._lock:
+            if borrowed := self._borrowed:
+                self._borrowed = None
+                board.adopt(borrowed)
             if held := self.held:
                 self.held = None
                 self._finish(MASTER, held)
-            if self._wire and time.perf_counter() > self._looked + _LOOK_EVERY:
+            if self._wire and perf_counter() > self._next_look:
                 self._serve(self._wire, own_turn=True)
             self._handlers[type(request)](MASTER, request)
             if board.replies or board.unread:
@@ -88,45 +103,90 @@ class Server:
         if isinstance(reply, Job):
             self.send(Outcome(reply.id, False, capture(RuntimeError("the master was interrupted"), reply.name)))
 
-    def poll(self) -> None:
+    # The script's short cut, which takes no lock unless there is someone to serve
+
+    def submit(self, job: JobFields) -> None:
+        """Like `send`, for a job of the master's script that any host may run."""
+        board = self.board
+        board.backlog.append(job)
+        if self._wire and (board.idle or perf_counter() > self._next_look):
+            self.poll(own_turn=True)
+
+    def borrow(self) -> Job | None:
+        """The job that the script's wait would bring, if it is in the backlog. Run it, and then `settle`."""
+        if self._wire and perf_counter() > self._next_look:
+            self.poll(own_turn=True)
+        if self.held or self._borrowed:  # Ctrl-C has cut the last one short
+            return None
+        self._borrowed = job = self.board.lend()
+        return job
+
+    def settle(self, outcome: Outcome) -> bool:
+        """Whether the script may have the outcome at once. If not, it must wait: earlier results come first."""
+        if not (outcome.ok and self._borrowed) or self.board.script_tasks.outcomes:
+            return False
+        self._borrowed = self.held = None
+        if self.watchers and (watcher := self.watchers.pop(outcome.id, None)):
+            with self._lock:
+                watcher(outcome)
+        return True
+
+    # Serving
+
+    def poll(self, own_turn: bool = False) -> None:
         with self._lock:
             if self._wire:
-                self._serve(self._wire)
+                self._serve(self._wire, own_turn)
 
     @property
     def quiet_for(self) -> float:
-        return time.perf_counter() - self._served
+        return perf_counter() - self._served
 
-    def _serve(self, wire: Wire, own_turn: bool = False) -> None:
-        """With `own_turn`, the master's request is waiting too, so the others get one round only."""
-        now = time.perf_counter()
+    def neglect_since(self, start: float) -> float:
+        """An estimate of the seconds that workers have waited while nobody served. It counts no wait twice."""
+        self.poll()
+        late = [self._late.popleft() for _ in range(len(self._late))]
+        return sum(seconds for served, seconds in late if served > start)
+
+    def _serve(self, wire: Wire, own_turn: bool) -> None:
+        """With `own_turn`, the master has more to do, so the others get one round only."""
+        board, pacer, now = self.board, self._pacer, perf_counter()
         gap, self._looked = now - self._looked, now
+        self._own_looks += own_turn
+        pacer.note_look(gap, len(board.backlog))
         if wire.is_sending():
             self._served = now
-        for _ in range(len(self.board.seats) * (1 if own_turn else 4) - 1):
+        if board.idle and board.backlog:
+            board.admit()
+            self._deliver()
+        for _ in range(len(board.seats) * (1 if own_turn else 4) - 1):
             if not (arrival := wire.receive()):
                 break
-            rank, batch = arrival
+            rank, (worked, batch) = arrival
             for code, fields in batch:
                 request = restore(code, fields)
                 self._handlers[type(request)](rank, request)
-            self._deliver()
-            self._served = self._looked = time.perf_counter()
+            self._deliver(rank, pacer.nap(worked))
+            self._served = perf_counter()
+            pacer.note_cost(self._served - self._looked)
+            self._looked = self._served
             if gap > _LATE:
-                self.neglect += gap / 2
+                self._late.append((now, gap / 2))
+        pacer.note_backlog(len(board.backlog))
+        self._next_look = self._looked + pacer.look_every
 
     def _finish(self, rank: int, outcome: Outcome) -> None:
         if self.watchers and (watcher := self.watchers.pop(outcome.id, None)):
             watcher(outcome)
         self._finish_on_board(rank, outcome)
 
-    def _deliver(self) -> None:
+    def _deliver(self, napper: int = MASTER, nap: float = 0.0) -> None:
         board = self.board
         for rank, reply in board.replies:
             if rank == MASTER:
                 self._reply = reply
             elif self._wire:
-                self._wire.send(flatten(reply), rank)
+                self._wire.send((nap if rank == napper else 0.0, flatten(reply)), rank)
         board.replies.clear()
         while board.unread:
             report_unread(board.unread.pop(0).value)
@@ -147,14 +207,23 @@ class Server:
         try:
             while self._thread:
                 self._unattended.wait()
-                own_requests = self._own_requests
+                own_looks = self._own_looks
                 pause(self.quiet_for, spin=0)
-                if self._own_requests == own_requests:
+                if self._own_looks == own_looks:
                     self.poll()
-                else:  # the main thread is serving, and each wake-up would take the GIL from it
-                    time.sleep(0.002)
+                else:
+                    self._stand_by()
         except BaseException:
             mpi.abort(f"the board has failed\n{traceback.format_exc()}")
+
+    def _stand_by(self) -> None:
+        """Sleeps while the main thread is at the board often enough to serve. Each wake-up takes the GIL from it."""
+        while self._thread:
+            own_looks, look_every = self._own_looks, self._pacer.look_every
+            seconds = max(_STAND_BY, 2 * look_every)
+            time.sleep(seconds)
+            if self._own_looks - own_looks < seconds / look_every / 2:
+                return
 
     def stop(self) -> None:
         """From here on the master is the only host."""

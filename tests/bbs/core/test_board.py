@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from random import Random
 from typing import NamedTuple
 
 import pytest
@@ -98,8 +99,11 @@ class Farm:
             self.posted.append(request.body)
         self.send(rank, request)
 
-    def send(self, rank, request):
+    def handle(self, rank, request):
         self.board.handle(rank, request)
+
+    def send(self, rank, request):
+        self.handle(rank, request)
         replies, self.board.replies = self.board.replies, []
         for _, reply in replies:
             self.check_ending(reply)
@@ -148,6 +152,23 @@ class Farm:
             if reply == m.Nothing():
                 return
             yield reply.value
+
+
+class FarmWithBacklog(Farm):
+    """The master's script takes the short cut, as in the server."""
+
+    def handle(self, rank, request):
+        board = self.board
+        is_script = rank == 0 and len(board.seats[0].stack) == 1
+        if is_script and isinstance(request, Job) and request.pinned is None:
+            board.backlog.append(request[:])
+            if board.idle:
+                board.admit()
+        elif is_script and request == Wait(Awaited.CHILDREN) and (job := board.lend()):
+            board.adopt(job)
+            board.replies.append((0, job))
+        else:
+            board.handle(rank, request)
 
 
 def paths(plans, without=(), prefix=()):
@@ -207,6 +228,23 @@ def test_with_messages_and_barriers_too_nothing_hangs_and_each_message_is_taken_
     endings = [(Awaited.BARRIER, kind) for kind in (m.Answer, m.TimedOut, m.Deadlock)]
     endings += [(Awaited.MESSAGE, kind) for kind in (m.Answer, m.Nothing, m.Deadlock)]
     assert [ending for ending in [*endings, (Awaited.CHILDREN, m.Nothing), "cancelled"] if seen[ending] < 5] == []
+
+
+@settings(max_examples=150)
+@given(SIZES, forests() | forests(**CALLS, post=KEYS, take=KEYS, meets=st.booleans()), st.integers())
+def test_the_backlog_changes_nothing_that_a_host_can_see(size, plans, seed):
+    plain, short = (kind(size, plans).run(Random(seed)) for kind in (Farm, FarmWithBacklog))
+    for account in ("started", "collected", "cancelled", "taken", "seen"):
+        assert getattr(plain, account) == getattr(short, account)
+
+
+def test_the_backlog_is_no_deadlock_when_the_last_worker_leaves():
+    board = Board(range(2))
+    board.backlog.extend(Job(task_id, "task")[:] for task_id in (1, 2))
+    board.handle(0, Wait(Awaited.MESSAGE, Accepts.IF_ALONE, key="k"))
+    for request in (Wait(Awaited.MESSAGE, key="k"), Outcome(1, True, None), m.Leave()):
+        board.handle(1, request)
+    assert board.replies == [(1, Job(1, "task")), (0, Job(2, "task"))]
 
 
 @given(SIZES, RANDOMS)
