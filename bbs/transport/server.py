@@ -69,13 +69,14 @@ class Server:
         self._pacer = Pacer()
         self._late: deque[tuple[float, float]] = deque(maxlen=10_000)  # when a request was served late, and how late
         self._thread: threading.Thread | None = None
-        self._own_looks = 0
+        self._visits = 0  # of the main thread to the board
         self._unattended = threading.Event()
         self._unattended.set()
         self._users_interval = sys.getswitchinterval()
 
     def send(self, request: Request) -> None:
         board = self.board
+        self._visits += 1
         with self._lock:
             if borrowed := self._borrowed:
                 self._borrowed = None
@@ -152,7 +153,7 @@ class Server:
         """With `own_turn`, the master has more to do, so the others get one round only."""
         board, pacer, now = self.board, self._pacer, perf_counter()
         gap, self._looked = now - self._looked, now
-        self._own_looks += own_turn
+        self._visits += own_turn
         pacer.note_look(gap, len(board.backlog))
         if wire.is_sending():
             self._served = now
@@ -207,9 +208,9 @@ class Server:
         try:
             while self._thread:
                 self._unattended.wait()
-                own_looks = self._own_looks
+                visits = self._visits
                 pause(self.quiet_for, spin=0)
-                if self._own_looks == own_looks:
+                if self._visits == visits:
                     self.poll()
                 else:
                     self._stand_by()
@@ -219,10 +220,10 @@ class Server:
     def _stand_by(self) -> None:
         """Sleeps while the main thread is at the board often enough to serve. Each wake-up takes the GIL from it."""
         while self._thread:
-            own_looks, look_every = self._own_looks, self._pacer.look_every
+            visits, look_every = self._visits, self._pacer.look_every
             seconds = max(_STAND_BY, 2 * look_every)
             time.sleep(seconds)
-            if self._own_looks - own_looks < seconds / look_every / 2:
+            if self._visits - visits < seconds / look_every / 2:
                 return
 
     def stop(self) -> None:
