@@ -13,6 +13,14 @@ def empty(x):
     return x
 
 
+def spin(seconds):
+    """Returns whether the master ran it."""
+    end = time.thread_time() + seconds
+    while seconds and time.thread_time() < end:
+        pass
+    return is_master
+
+
 def uneven(kind, seconds):
     start = time.perf_counter()
     if kind == "sleep":
@@ -36,14 +44,33 @@ def on_board(function, items):
     return results
 
 
-def timed(function, items):
+def on_executor(function, items):
+    return list(pc.executor().map(function, items))
+
+
+def timed(function, items, way=None):
     start = time.perf_counter()
-    results = farm(function, items)
+    results = (way or farm)(function, items)
     return results, time.perf_counter() - start
 
 
-def rate(count):
-    return max(int(count) / timed(empty, range(int(count)))[1] for _ in range(3))
+def rate(count, way=None):
+    return max(int(count) / timed(empty, range(int(count)), way)[1] for _ in range(3))
+
+
+def lengths(*microseconds):
+    """For tasks of each length: the microseconds for each, and the share that the master ran."""
+    figures = []
+    for length in map(float, microseconds):
+        items = [length / 1e6] * int(400_000 / (length + 20))
+        on_master, seconds = min((timed(spin, items) for _ in range(2)), key=lambda run: run[1])
+        figures.append([seconds * 1e6 / len(items), sum(on_master) / len(items)])
+    return figures
+
+
+def forms():
+    """Empty tasks a second, by each way to submit them."""
+    return [rate(20_000, way) for way in (on_board, pc.map, on_executor)]
 
 
 def busy(kind):

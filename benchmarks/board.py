@@ -1,7 +1,8 @@
-"""The board beside NEURON's and mpi4py.futures. Parts: rate, busy, idle, scale, core."""
+"""The board beside NEURON's and mpi4py.futures. Parts: rate, forms, lengths, busy, idle, scale, core."""
 
 import time
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 
 from _common import chosen, heading, launch, row
 
@@ -14,11 +15,34 @@ def on_all(ranks, measure, ours, futures):
     return *figures, launch(ranks, "_farm.py", "futures", measure, futures, module=("-m", "mpi4py.futures"))
 
 
+def side_by_side(*args):
+    """The answers of two independent processes, which show what the machine's two cores allow just now."""
+    with ThreadPoolExecutor() as pool:
+        return list(pool.map(lambda _: launch(0, "_farm.py", "bbsfarm", *args), range(2)))
+
+
+def rate_round(ranks):
+    return *on_all(ranks, "rate", 50_000, 3000), min(side_by_side("rate", 20_000))
+
+
 def rate():
-    heading("Empty tasks a second", "bbsfarm", "NEURON", "mpi4py.futures", "Times NEURON")
+    heading("Empty tasks a second", "bbsfarm", "NEURON", "mpi4py.futures", "Times NEURON", "Each of 2 serial processes")
     for ranks in (1, 2, 6):
-        ours, neurons, futures = map(max, zip(*(on_all(ranks, "rate", 50_000, 3000) for _ in range(2))))
-        row(f"{ranks} rank{'s' * (ranks > 1)}", ours, neurons, futures, ours / neurons)
+        ours, neurons, futures, apart = map(max, zip(*(rate_round(ranks) for _ in range(3))))
+        row(f"{ranks} rank{'s' * (ranks > 1)}", ours, neurons, futures, ours / neurons, apart)
+
+
+def forms():
+    heading("Empty tasks a second", "submit and working", "map", "executor")
+    row("2 ranks", *launch(2, "_farm.py", "bbsfarm", "forms"))
+
+
+def lengths():
+    heading("Task, µs", "µs each on 2 ranks", "Share run by the master", "NEURON, µs", "2 separate processes, µs")
+    args = "lengths", 0, 30, 100, 300, 2000
+    ours, neurons = (launch(2, "_farm.py", system, *args) for system in ("bbsfarm", "neuron"))
+    for length, (each, share), (neuron, _), (one, _), (other, _) in zip(args[1:], ours, neurons, *side_by_side(*args)):
+        row(f"{length:,}", each, share, neuron, 1 / (1 / one + 1 / other))
 
 
 def busy():
@@ -65,4 +89,4 @@ def core():
     row("1 real worker, with MPI and pickling", served)
 
 
-chosen(rate, busy, idle, scale, core)
+chosen(rate, forms, lengths, busy, idle, scale, core)
