@@ -11,7 +11,8 @@ LONGEST_NAP = 0.01
 _LOOK_EVERY = 0.0002
 _MOST_COST = 0.0002  # what takes longer is a hiccup, or work that the master's own tasks cause too
 _MEMORY = 8  # requests over which the cost is averaged
-_CAUTION = 8  # seconds of nothing but brief tasks that earn a second of napping
+_COLD = 2  # code that runs once in a while, as all does between naps, takes about this many times as long
+_CAUTION = 8  # seconds that the master must save by running tasks itself, to earn a second of napping
 
 
 class Pacer:
@@ -34,19 +35,19 @@ class Pacer:
     def note_look(self, gap: float, backlog: int) -> None:
         """By the change in the backlog, the master has submitted or run so many tasks since the last look."""
         moved = abs(backlog - self._backlog)
-        saved = moved * self._cost / 2 - gap
-        self._earn(min(saved, gap) / _CAUTION)
+        saved = moved * self._cost / _COLD - gap
+        self._earn(saved)
         self._cover = backlog * gap / moved / 2 if saved > 0 else 0.0
 
     def nap(self, worked: float | None) -> float:
         """How long a worker is to rest, if its next task is brief too. With its request came a task's time, or None."""
         nap = 0.0
-        if worked is not None and worked < self._cost:
+        if worked is not None and worked < self._cost * _COLD:
             nap = min(self._earned, self._cover)
         elif worked is not None:
-            self._earn(self._cost - worked)
+            self._earn(-worked)
         self.look_every = max(nap / 3, _LOOK_EVERY)
         return nap
 
-    def _earn(self, seconds: float) -> None:
-        self._earned = min(max(self._earned + seconds, 0.0), LONGEST_NAP)
+    def _earn(self, saved: float) -> None:
+        self._earned = min(max(self._earned + saved / _CAUTION, 0.0), LONGEST_NAP)

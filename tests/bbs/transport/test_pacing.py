@@ -10,7 +10,7 @@ BRIEF = 10e-6
 def paced(seconds=0.2, each=BRIEF, backlog=100_000):
     """After the master has run tasks of `each` seconds for `seconds`, and has `backlog` left."""
     pacer = Pacer()
-    for _ in range(50):
+    for _ in range(200):  # until the average has settled
         pacer.note_cost(100e-6)
     for _ in range(round(seconds / 0.001)):
         pacer.note_backlog(backlog + round(0.001 / each))
@@ -19,7 +19,7 @@ def paced(seconds=0.2, each=BRIEF, backlog=100_000):
 
 
 def test_naps_grow_with_the_run_of_brief_tasks_up_to_a_limit():
-    assert paced(0.008).nap(BRIEF) == pytest.approx(0.001)
+    assert paced(0.002).nap(BRIEF) == pytest.approx(0.001)
     assert paced(10).nap(BRIEF) == LONGEST_NAP
 
 
@@ -33,7 +33,7 @@ def test_nobody_naps_unless_the_master_gets_through_brief_tasks(each):
     assert paced(each=each).nap(BRIEF) == 0
 
 
-@pytest.mark.parametrize("worked", [None, 200e-6])
+@pytest.mark.parametrize("worked", [None, 300e-6])
 def test_any_other_request_gets_no_nap_and_makes_the_master_attentive(worked):
     pacer = paced()
     pacer.nap(BRIEF)
