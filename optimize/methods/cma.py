@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from subworld.checks import whole_number
 
@@ -15,6 +17,7 @@ from .base import Position, Restarting
 
 _WORST = 1e100  # stands for a failure; only the order of costs matters
 _DRAWS = 10  # outside the cube, before one is moved onto its edge
+_THREADED = 24  # parameters, below which BLAS uses one thread anyway
 
 
 @dataclass
@@ -58,17 +61,23 @@ class CMAES(Restarting):
         self._results: list[tuple[Position, float]] = []
         self._scale = 0.0
         self._stuck = False
+        self._libraries = ThreadpoolController() if n >= _THREADED else None
+
+    def _on_one_thread(self) -> AbstractContextManager[object]:
+        """BLAS rounds differently on more threads, and their number follows that of the ranks."""
+        return self._libraries.limit(limits=1) if self._libraries else nullcontext()
 
     def is_stuck(self) -> bool:
         return self._stuck
 
     def propose(self, rng: np.random.Generator) -> Position:
-        for _ in range(_DRAWS):  # the package's own test of the bounds takes as long as its draw
-            point = self._strategy.ask()
-            coordinates = point.tolist()
-            if min(coordinates) >= 0 and max(coordinates) <= 1:
-                return point
-        return self._strategy.ask().clip(0, 1)
+        with self._on_one_thread():
+            for _ in range(_DRAWS):  # the package's own test of the bounds takes as long as its draw
+                point = self._strategy.ask()
+                coordinates = point.tolist()
+                if min(coordinates) >= 0 and max(coordinates) <= 1:
+                    return point
+            return self._strategy.ask().clip(0, 1)
 
     def learn(self, point: Position, cost: float | None) -> None:
         if cost and not self._scale:
@@ -76,6 +85,7 @@ class CMAES(Restarting):
         scaled = _WORST if cost is None else min(max(cost / (self._scale or 1.0), -_WORST), _WORST)
         self._results.append((point, scaled))
         if len(self._results) == self._strategy.population_size:
-            self._strategy.tell(self._results)
+            with self._on_one_thread():
+                self._strategy.tell(self._results)
+                self._stuck = self._strategy.should_stop()
             self._results = []
-            self._stuck = self._strategy.should_stop()

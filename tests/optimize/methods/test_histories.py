@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from objectives import METHODS, SPACE, Climber, flaky
+from threadpoolctl import threadpool_limits
 
-from optimize import Genetic, minimize, trial_seed
+from optimize import Genetic, Real, minimize, trial_seed
 from optimize.methods import method_from
 
 STORED = Path(__file__).with_name("histories-1.json")
@@ -64,3 +65,12 @@ def test_the_seeds_of_trials_are_numpys(seed):
     result = minimize(lambda _: trial_seed(), SPACE, method="random", evaluations=520, seed=seed, progress=False)
     expected = [np.random.SeedSequence([3, number, seed]).generate_state(1)[0] for number in range(520)]
     assert [trial.value for trial in result.trials] == expected
+
+
+def test_cmaes_with_many_parameters_does_not_depend_on_the_threads_of_blas():
+    def history(threads):
+        with threadpool_limits(threads):
+            space = {f"x{k}": Real(-1, 1) for k in range(150)}
+            return minimize(lambda p: sum(x * x for x in p.values()), space, method="cmaes", evaluations=120).trials
+
+    assert history(1) == history(2)
