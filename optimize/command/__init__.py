@@ -20,9 +20,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     command = commands.add_parser("run", help="run a script under MPI, and restart it when a process dies")
-    command.add_argument(
-        "-n", type=int, default=run.default_ranks(), dest="ranks", help="default: one for each usable core"
-    )
+    command.add_argument("-n", type=int, default=run.default_ranks(), dest="ranks", help="default: the usable cores")
     command.add_argument("--mpiexec", metavar="COMMAND", help="the launcher and its options, such as 'srun'")
     command.add_argument("script")
     command.add_argument("args", nargs=argparse.REMAINDER)

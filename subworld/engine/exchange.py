@@ -12,6 +12,7 @@ from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,14 @@ interruption.protect(__name__)
 MOST_DIRECT = 8  # among more ranks, an allgather is faster than a letter to each
 _FIRST_CAPACITY = 32  # spikes in a letter
 _LABEL = "spike exchange"
+
+
+class Pace(NamedTuple):
+    """In steps. Each is a multiple of the interval."""
+
+    interval: int  # within which no cell can affect another
+    period: int  # within which none can affect one on another rank
+    chunk: int  # of one compiled call
 
 
 @dataclass
@@ -100,24 +109,24 @@ class Exchange:
         """As an MPI request has it."""
         return post.have_arrived(self._post)
 
-    def run(self, live: Live, interval: int, statistics: Statistics, overdue: Overdue | None) -> bool:
+    def run(self, live: Live, pace: Pace, statistics: Statistics, overdue: Overdue | None) -> bool:
         """Returns whether the voltages have stayed finite. Collective."""
         group, start, waited = self._group, time.perf_counter(), self._group.waited
         events_before = timers.on_events
         group.exchange(_LABEL, b"", overdue)
         self._post.state["step"] = 0
         try:
-            return self._go_through(live, interval, statistics, overdue)
+            return self._go_through(live, pace, statistics, overdue)
         finally:
             # An exception from a signal handler can leave the others waiting for a letter.
             group.broken |= group.size > 1 and bool(self._post.state["step"] != AFTER_THE_LAST)
             waited = group.waited - waited + self._tally(statistics)
             timers.add_run(time.perf_counter() - start, waited, timers.on_events - events_before)
 
-    def _go_through(self, live: Live, interval: int, statistics: Statistics, overdue: Overdue | None) -> bool:
+    def _go_through(self, live: Live, pace: Pace, statistics: Statistics, overdue: Overdue | None) -> bool:
         while True:
             try:
-                halt = driver.advance(live, self._post, interval)
+                halt = driver.advance(live, self._post, pace.interval, pace.period)
             except MemoryError:
                 self._leave(overdue)
                 raise

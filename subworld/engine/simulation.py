@@ -22,9 +22,9 @@ from ..model.mechanism import ModelError
 from ..ranks.group import Group, Overdue
 from ..timers import timers
 from .blueprint import Blueprint
-from .exchange import Exchange, Statistics
+from .exchange import Exchange, Pace, Statistics
 from .tabulation import Tabulation
-from .wiring import Census, among, check_owners, minimum_delay, unowned
+from .wiring import Census, among, check_owners, minimum_delays, unowned
 
 _CHUNK_WORK = 20_000_000  # vectors times steps in one compiled call: about 30 ms, so that a run can be stopped
 _LONGEST_CHUNK = 8192
@@ -123,7 +123,7 @@ class Simulation:
         for gids in self.blueprint.elsewhere:
             if len(strays := gids[~among(gids, owned) | (self.blueprint.population.numbers(gids) >= 0)]):
                 raise unowned(name(strays[0]))
-        self.min_delay = minimum_delay(censuses, owned, dt, name)
+        self.min_delay, between_ranks = minimum_delays(censuses, owned, dt, name)
         keys = [census.transfer_keys for census in censuses]
         self._exchange = self._new_exchange(keys)
         if has_links := any(census.has_links for census in censuses):
@@ -139,8 +139,11 @@ class Simulation:
         # An artificial cell can fire just after an interval's start. By rounding, the event could then fall within the
         # same interval, and its order would depend on where intervals end. One step less rules that out.
         margin = dt if any(census.has_prompted for census in censuses) else 0
-        self._interval = max(math.floor(min(min(self.min_delay - margin, max_step) / dt + 1e-9, steps)), 1)
-        self._chunk = steps - steps % self._interval
+        interval, period = (
+            max(math.floor(min(min(delay - margin, max_step) / dt + 1e-9, steps)), 1)
+            for delay in (self.min_delay, between_ranks if self.group.size > 1 else self.min_delay)
+        )
+        self._pace = Pace(interval, period - period % interval, steps - steps % interval)
         self.is_prepared = False
 
     def _new_exchange(self, keys: list[list[Hashable]]) -> Exchange:
@@ -239,8 +242,8 @@ class Simulation:
 
     def run(self, steps: int) -> Iterator[tuple[Reals, Reals]]:
         """Yields, chunk by chunk, the time after each step and the probes' values then."""
-        for done in range(0, steps, self._chunk):
-            yield self._advance(min(self._chunk, steps - done))
+        for done in range(0, steps, self._pace.chunk):
+            yield self._advance(min(self._pace.chunk, steps - done))
 
     def _played(self, clock: Reals) -> Reals:
         """Each played variable at every half step."""
@@ -262,7 +265,7 @@ class Simulation:
         computed_before = timers.computing
         self._live = None  # if this is cut short, the cells are at no one time
         with self._helpers(live, steps):
-            is_finite = self._exchange.run(live, self._interval, self.statistics, self.overdue)
+            is_finite = self._exchange.run(live, self._pace, self.statistics, self.overdue)
         if not is_finite:
             name = self.blueprint.name(self.blueprint.population.roster.gids[crew[BAD_CELL]])
             raise FloatingPointError(f"the voltage of {name} is not finite at t = {clock[2 * crew[BAD_STEP] + 2]:g} ms")

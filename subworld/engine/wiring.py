@@ -190,10 +190,10 @@ def check_owners(censuses: list[Census], name: Namer) -> Integers:
     return owned
 
 
-def minimum_delay(censuses: list[Census], owned: Integers, dt: float, name: Namer) -> float:
-    """The shortest delay between cells on any rank. It is the same for every placement."""
+def minimum_delays(censuses: list[Census], owned: Integers, dt: float, name: Namer) -> tuple[float, float]:
+    """The shortest delay between cells on any rank, which is the same for every placement; and between two ranks."""
     public = np.concatenate([census.unprompted[census.unprompted >= 0] for census in censuses])
-    result = np.inf
+    result = between_ranks = np.inf
     for census in censuses:
         sources = census.sources
         missing = (sources >= 0) & ~among(sources, owned)
@@ -203,7 +203,9 @@ def minimum_delay(censuses: list[Census], owned: Integers, dt: float, name: Name
         if from_cells.any():
             shortest = census.shortest[from_cells]
             result = min(result, shortest.min())
+            is_remote = ~among(sources[from_cells], np.sort(census.owned))
+            between_ranks = min(between_ranks, shortest[is_remote].min(initial=np.inf))
             if result < dt * (1 - 1e-9):
                 source = name(sources[from_cells][shortest.argmin()])
                 raise ModelError(f"a connection from {source} has the delay {result:g} ms, below dt = {dt:g} ms")
-    return float(result)
+    return float(result), float(between_ranks)

@@ -1,7 +1,7 @@
 """The compiled loop over a chunk of steps, interval by interval: spikes in, time steps, spikes out.
 
-Sources that nothing can influence fire ahead, so that they may connect with no delay. Then the ranks swap spikes.
-Then each district turns them into events, and takes its blocks through all the steps of the interval.
+Sources that nothing can influence fire ahead, so that they may connect with no delay. Then the ranks swap spikes,
+if any could be due. Then each district turns them into events, and takes its blocks through the interval's steps.
 """
 
 from __future__ import annotations
@@ -90,14 +90,26 @@ def begin_chunk(live: Live, clock: Reals, played: Reals, samples: Reals) -> None
     """The caller keeps the arrays alive."""
     live.clock, live.played, live.samples = borrowed((clock, played, samples))
     live.tables.crew[BAD_CELL] = -1
+    live.swapped = len(live.log)
+
+
+@inner
+def _announce(live: Live) -> None:
+    """This rank hears of its own new spikes."""
+    if len(live.outbox):
+        for time, gid in live.outbox:
+            hear(live, time, gid)
+            live.log.append((time, gid))
+        live.outbox.clear()
 
 
 @inner
 def _swap(live: Live, mail: Post, until: float, context: int) -> int:
-    """Hears of all spikes so far. It goes on where a call that returned WAITING has left off."""
+    """All ranks hear of all spikes so far. It goes on where a call that returned WAITING has left off."""
     state = mail.state[0]
     if not state.posted:
         wake_until(live, widen(UNPROMPTED), until, context)
+        _announce(live)
         write_values(mail)
         if state.ranks > 1:
             send(mail, write_spikes(live, mail))
@@ -107,14 +119,11 @@ def _swap(live: Live, mail: Post, until: float, context: int) -> int:
         state.posted = 0
         if not read_spikes(live, mail):
             return _UNREADABLE
+        live.swapped = len(live.log)
     if state.step and len(mail.targets) and len(live.samples):  # the values of each step go to the next
         start = now()
         read_values(mail)
         live.tables.times[_TRANSFER_TIME] += now() - start
-    for time, gid in live.outbox:
-        hear(live, time, gid)
-        live.log.append((time, gid))
-    live.outbox.clear()
     return _DONE
 
 
@@ -131,13 +140,20 @@ def _interval(live: Live, first: int, end: int, context: int) -> None:
 
 
 @compiled
-def advance(live: Live, post: Post, interval: int) -> int:
-    """Goes on from the post's step to the end of the chunk, and swaps the last spikes. Returns a `Halt`."""
+def advance(live: Live, post: Post, interval: int, period: int) -> int:
+    """Goes on from the post's step to the end of the chunk, and swaps the last spikes. Returns a `Halt`.
+
+    The `period` between two swaps is a multiple of the `interval`. Both count steps.
+    """
     tables, mail, steps = live.tables, borrowed(post), len(live.samples)
     state, context = mail.state[0], new_context(tables)
+    halt = _DONE
     while True:
         first, end = 2 * min(state.step, steps), 2 * min(state.step + interval, steps)
-        halt = _swap(live, mail, live.clock[end], context.ctypes.data)
+        if state.step % period and state.step < steps:
+            _announce(live)
+        else:
+            halt = _swap(live, mail, live.clock[2 * min(state.step + period, steps)], context.ctypes.data)
         if halt != _DONE:
             break
         if state.step >= max(steps, 1):
@@ -199,7 +215,7 @@ def load() -> None:
         events.sorted_positions(tables.port, 0)
         chunk = np.zeros(1), np.zeros((0, 0)), np.zeros((0, 0))
         begin_chunk(live, *chunk)
-        advance(live, mail, 1)
+        advance(live, mail, 1, 1)
         assist(live, 1)
         post.send(mail, 0)
         post.have_arrived(mail)

@@ -89,10 +89,11 @@ def _letter(post: Post, row: int) -> int:
 
 @inner
 def write_spikes(live: Live, post: Post) -> int:
-    """Puts in the spikes that have a public gid. Returns their count."""
+    """Puts in the new spikes that have a public gid. Returns their count."""
     state = post.state[0]
     own, count = _letter(post, state.ranks), 0
-    for time, gid in live.outbox:
+    for k in range(live.swapped, len(live.log)):
+        time, gid = live.log[k]
         position = state.first_spike + 2 * count
         if gid >= 0 and position < post.letters.shape[1]:
             doubles(own)[position], integers(own)[position + 1] = time, gid

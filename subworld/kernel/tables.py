@@ -107,6 +107,7 @@ class Live(Protocol):
     outbox: list[tuple[float, int]]  # spikes that no rank has heard of yet
     heard: list[tuple[float, int]]  # spikes that are not yet events, each with its position in `Tables.sources`
     log: list[tuple[float, int]]  # spikes that Python has not yet fetched
+    swapped: int  # how many of those the other ranks have had
     # The present chunk of steps.
     clock: Reals  # at every half step
     played: Reals  # [half step, input]
@@ -135,6 +136,7 @@ _LIVE = _LiveType(
         ("waiting", types.ListType(_EVENTS)),
         ("own", types.ListType(_OWN_HEAP)),
         *((name, types.ListType(_TIMED)) for name in ("outbox", "heard", "log")),
+        ("swapped", types.int64),
         ("clock", types.float64[::1]),
         ("played", types.float64[:, ::1]),
         ("samples", types.float64[:, ::1]),

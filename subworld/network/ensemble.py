@@ -39,7 +39,8 @@ class Ensemble:
 
     It is built like a `Network`, once for all members, and `vary` makes them differ. The copies of a cell lie side by
     side in the vector lanes, which one small network would leave mostly empty. This is what `batch=` in a search is
-    for. Errors are those of `Network`, and name the member.
+    for. Errors are those of `Network`, and name the member. If the number of members is a multiple of that of the
+    ranks, each rank gets whole members, and need not wait for the others' spikes.
 
     Args:
         members: How many there are.

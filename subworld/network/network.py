@@ -113,7 +113,7 @@ class Network(Building):
 
     @property
     def min_delay(self) -> float:
-        """The shortest delay between cells in ms, as found at the start. Spikes are exchanged this often."""
+        """The shortest delay between cells in ms, as found at the start. A longer one makes a run faster."""
         return self._simulation.min_delay if self._simulation else math.inf
 
     def _namer(self) -> Namer:

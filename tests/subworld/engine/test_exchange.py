@@ -80,3 +80,28 @@ def test_ranks_that_go_different_ways_after_a_failure_are_told_so(job):
     errors = sorted(job(2, source).shown)
     assert errors[0].startswith("CollectiveError") and "rank 0 at the rest of a run" in errors[0]
     assert "gid 1 is not finite" in errors[1] and "CollectiveError" in errors[1]
+
+
+def test_ranks_swap_spikes_only_as_often_as_the_delays_between_them_require(job):
+    source = """
+        from models import BALL_AND_STICK
+        from subworld import IntFire1, NetStim, Network
+        results = []
+        for far in 3.31, 1e4:
+            gids, net = np.arange(8), Network()
+            net.add_cells(BALL_AND_STICK, gids, ranks=gids // 4 % net.size)
+            net.add_cells(NetStim(start=0, interval=7, noise=0.5), [8], ranks=net.size - 1)
+            net.add_cells(IntFire1(), [9], ranks=0)
+            net.connect(gids, (gids + 1) % 8, "excite", weight=0.02, delay=np.where(gids % 4 == 3, far, 0.33))
+            net.connect([8, 9], [0, 6], "excite", weight=0.02, delay=[0, far])
+            net.connect(1, 9, weight=2, delay=0.4)
+            net.run(40)
+            swaps = net._simulation.statistics.busiest.total()
+            results.append([swaps, *(part.tolist() for part in (*net.spikes(), net.get(gids, "soma.v")))])
+        if net.rank == 0:
+            show(results)
+    """
+    alone, (near, far) = job(0, source).value, job(2, source).value
+    assert [near[1:], far[1:]] == [result[1:] for result in alone]
+    assert set(near[2]) == set(range(10))
+    assert 40 / 3.31 < near[0] < 20 and far[0] < 5
