@@ -185,7 +185,8 @@ def with_arbor(model):
         return arbor.cable_cell(tree, decor, discretization=policy)
 
     incoming = {}
-    for source, target, weight, delay in model.links:
+    # Arbor reports no spikes of a model with no connection, so that gets one with no weight.
+    for source, target, weight, delay in model.links or [(0, 0, 0, 10)]:
         incoming.setdefault(target, []).append(arbor.connection((source, "spike"), "syn0", weight, delay * units.ms))
 
     class Recipe(arbor.recipe):

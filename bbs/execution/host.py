@@ -206,6 +206,7 @@ class Host:
         if until != math.inf:
             accepts = max(accepts, Accepts.IF_STALLED)  # a task could outlast the wait
         while True:
+            self.performer.check_stop()  # a stream of brief children could keep a task from ever being on top
             wake = until
             accepts_now = accepts if self.works_on_jobs else Accepts.IF_ALONE
             if self._rest_until and self._is_resting():
