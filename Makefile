@@ -19,7 +19,8 @@ test-slow:
 # What depends on the MPI library, in an environment of its own.
 test-openmpi:
 	$(MAKE) test MPI=openmpi TOOLS=pytest VENV=$(VENV)-openmpi ARGS="-m 'not slow and not mpich' \
-		tests/bbs/context tests/bbs/execution tests/optimize/search tests/optimize/storage tests/optimize/command"
+		tests/bbs/context tests/bbs/execution tests/optimize/search tests/optimize/storage tests/optimize/command \
+		tests/subworld/engine/test_exchange.py"
 
 # What depends on the interpreter, on the newest one here that has wheels of our dependencies.
 test-newest:
