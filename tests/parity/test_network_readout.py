@@ -69,6 +69,7 @@ def test_a_netpyne_net_gives_neurons_results_on_1_and_3_ranks(neuron):
     sys.argv.append("-nogui")
     from netpyne import sim, specs
     params, config = specs.NetParams(), specs.SimConfig()
+    config.oneSynPerNetcon = False  # else NetPyNE's order of synapses, and so of their sum, follows its ranks
     soma = {"geom": {"diam": 18.8, "L": 18.8, "Ra": 123}, "mechs": {"hh": {"gl": 0.003, "el": -70}}, "vinit": -71}
     dend = {"geom": {"diam": 5, "L": 150, "nseg": 3}, "mechs": {"pas": {"g": 4e-5}}}
     dend["topol"] = {"parentSec": "soma", "parentX": 1, "childX": 0}

@@ -35,10 +35,10 @@ def test_six_ranks_that_start_together_compile_once_and_another_cpu_keeps_apart(
     assert sum(misses) == 1
     assert len(symbols) == len(set(symbols)) > 10
     next((tmp_path / "cache").glob("*/routine_*")).write_bytes(b"damaged")
-    later = job(0, source, env=env)
-    again = later.value
+    later = job(6, source, env=env)  # one rank would lay its cells out otherwise, and need other routines
+    misses, made, again = zip(*later.shown)
     assert "compiling" not in later.err
-    assert [again[0], len(again[1]), again[2]] == [0, 1, traces[0]]
+    assert [sum(misses), sum(map(len, made)), again] == [0, 1, traces]
     generic = job(0, source, env=env | {"NUMBA_CPU_NAME": "generic"}).value
     assert [generic[0], generic[2]] == [1, traces[0]]
     assert len(list((tmp_path / "cache").iterdir())) == 2
