@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import mmap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
 _protected = {"importlib._bootstrap", "_frozen_importlib"}
-_depth = 0
+_depth: bytearray | mmap.mmap = bytearray(1)
 
 
 def protect(module: str) -> None:
@@ -22,13 +23,24 @@ def is_protected(frame: FrameType) -> bool:
 @contextmanager
 def postponed() -> Iterator[None]:
     """For work, such as the first compilation, that does not count towards a timeout."""
-    global _depth
-    _depth += 1
+    depth = _depth
+    depth[0] += 1
     try:
         yield
     finally:
-        _depth -= 1
+        depth[0] -= 1
 
 
 def is_postponed() -> bool:
-    return _depth > 0
+    return _depth[0] > 0
+
+
+@contextmanager
+def shared_with_children() -> Iterator[None]:
+    """What a child that is forked meanwhile postpones, is postponed here too."""
+    global _depth
+    own, _depth = _depth, mmap.mmap(-1, 1)
+    try:
+        yield
+    finally:
+        _depth = own

@@ -89,6 +89,9 @@ class PointObject(Located):
     def _instance(self) -> Instance:
         return Instance(self._kind, self)
 
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *shown_variables(self._kind)]
+
     def __getattr__(self, name: str) -> Any:
         if name.removeprefix("_ref_").startswith("_"):
             raise AttributeError(name)

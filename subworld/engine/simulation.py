@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import zlib
 from collections.abc import Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -30,6 +31,7 @@ _CHUNK_WORK = 20_000_000  # vectors times steps in one compiled call: about 30 m
 _LONGEST_CHUNK = 8192
 _NO_SPIKES = np.zeros(0, SPIKE)
 _pool = cache(ThreadPoolExecutor)
+os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of its threads
 
 
 class Snapshot(NamedTuple):

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import atexit
 import fcntl
 import hashlib
 import os
-import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -48,36 +46,50 @@ def folder() -> Path:
         path.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=path).close()
     except OSError as error:
-        print(f"bbsfarm: compiled code cannot be kept ({error}); set BBSFARM_CACHE", file=sys.stderr)
-        path = Path(tempfile.mkdtemp(prefix="bbsfarm-"))
-        atexit.register(shutil.rmtree, path, ignore_errors=True)
+        _say_unkept(error.strerror, path.parent)
     return path
+
+
+@cache
+def _say_unkept(cause: str, where: Path) -> None:
+    sys.stderr.write(f"bbsfarm: compiled code cannot be kept in {where} ({cause}); set BBSFARM_CACHE\n")
 
 
 @contextmanager
 def compiling() -> Iterator[None]:
     """Ranks that start together wait here for the first one, and then find its work done."""
-    with interruption.postponed(), open(folder() / "lock", "a") as lock:
-        with suppress(OSError):  # on a file system without locks, each rank compiles for itself
+    with interruption.postponed(), ExitStack() as stack:
+        with suppress(OSError):  # with no room for the file, or no locks, each rank compiles for itself
+            lock = stack.enter_context(open(folder() / "lock", "a"))
             fcntl.flock(lock, fcntl.LOCK_EX)
         yield
 
 
 def stored(name: str, make: Callable[[], bytes]) -> bytes:
     """The bytes kept under this name, made first if they are missing or damaged."""
-    path = folder() / name
-    if (content := _read(path)) is None:
+    if (content := read(name)) is None:
         with compiling():
-            if (content := _read(path)) is None:
+            if (content := read(name)) is None:
                 content = make()
-                with suppress(OSError):  # a full disk costs time, nothing else
-                    path.write_bytes(hashlib.sha256(content).digest() + content)
+                write(name, content)
     return content
 
 
-def _read(path: Path) -> bytes | None:
+def read(name: str) -> bytes | None:
+    """None unless the file is just as it was written."""
     try:
-        whole = path.read_bytes()
+        whole = (folder() / name).read_bytes()
     except OSError:
         return None
     return whole[32:] if hashlib.sha256(whole[32:]).digest() == whole[:32] else None
+
+
+def write(name: str, content: bytes) -> None:
+    """A full disk costs time, nothing else."""
+    path = folder() / name
+    try:
+        path.write_bytes(hashlib.sha256(content).digest() + content)
+    except OSError as error:
+        _say_unkept(error.strerror, folder().parent)
+        with suppress(OSError):
+            path.unlink()

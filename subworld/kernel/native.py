@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -10,8 +11,9 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.caching import FunctionCache
+from numba.core import cgutils, serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
@@ -22,23 +24,35 @@ Arrays = TypeVar("Arrays")
 Typing = tuple[object, Callable[..., ir.Value]]  # of an intrinsic: its signature, and what emits its code
 
 
-class _QuickCache(FunctionCache):
-    """numba's own first imports all that a compilation might need, which takes longer than the rest of a start."""
+class _Cache(NullCache):
+    """Keeps a function's code in our checked files.
+
+    numba's own cache trusts what it reads, raises on a full disk, and first imports all that a compilation might need,
+    which takes longer than the rest of a start.
+    """
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        self._function = function
+
+    def _name(self, signature: object) -> str:
+        function = self._function
+        return f"{function.__name__}_{cache.digest(function.__module__, signature, numba.__version__, np.__version__)}"
 
     def load_overload(self, signature: object, context: object) -> object:
+        if (content := cache.read(self._name(signature))) is None:
+            return None
         rtsys.initialize(context)
-        return self._load_overload(signature, context)
+        return CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
+
+    def save_overload(self, signature: object, result: CompileResult) -> None:
+        if not result.library.has_dynamic_globals:  # addresses, which another process would not share
+            cache.write(self._name(signature), serialize.dumps(result._reduce()))  # noqa: SLF001
 
 
 def compiled(function: Function) -> Function:
     """An entry point from Python: kept on disk, and free of the GIL."""
     entry = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache.folder())
-    try:
-        entry._cache = _QuickCache(function)  # noqa: SLF001
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    entry._cache = _Cache(function)  # noqa: SLF001
     return entry
 
 

@@ -8,6 +8,7 @@ that differ find out there, and the communicator stays usable. Small payloads tr
 from __future__ import annotations
 
 import math
+import os
 import pickle
 import struct
 import time
@@ -101,6 +102,8 @@ class Group:
         """Every rank's label and payload, whatever they are."""
         if self.size == 1:
             return [label], [payload]
+        if mpi.is_inherited():
+            raise CollectiveError(f"a forked child of a rank cannot join the other ranks at {label}")
         while True:
             _RECORD.pack_into(self._mine, 0, label.encode(), len(payload), payload)
             self.wait(self.private.Iallgather(self._mine, self._all), label, overdue)
@@ -202,7 +205,14 @@ def alone() -> Group:
 
 @cache
 def everyone() -> Group:
-    return Group(mpi.library() and mpi.library().COMM_WORLD)
+    group = Group(mpi.library() and mpi.library().COMM_WORLD)
+    if group.comm:
+        mpi.unname_shared_memory()
+    return group
+
+
+os.register_at_fork(after_in_child=alone.cache_clear)
+os.register_at_fork(after_in_child=everyone.cache_clear)
 
 
 class Scope(Protocol):
@@ -216,7 +226,7 @@ class Scope(Protocol):
 _scope: Scope | None = None
 
 
-def set_scope(scope: Scope) -> None:
+def set_scope(scope: Scope | None) -> None:
     global _scope
     _scope = scope
 

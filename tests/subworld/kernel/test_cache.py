@@ -1,5 +1,6 @@
 """The cache of compiled code."""
 
+import shutil
 import sys
 
 import grimp
@@ -42,3 +43,26 @@ def test_six_ranks_that_start_together_compile_once_and_another_cpu_keeps_apart(
     generic = job(0, source, env=env | {"NUMBA_CPU_NAME": "generic"}).value
     assert [generic[0], generic[2]] == [1, traces[0]]
     assert len(list((tmp_path / "cache").iterdir())) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("compiled")
+def test_a_damaged_cache_on_a_full_disk_costs_only_time(job, tmp_path):
+    source = """
+        import resource
+        from models import ring
+        ParallelContext()
+        if sys.argv[1:]: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
+        net = ring(4)
+        net.run(20)
+        show(net.spikes().times.tolist())
+    """
+    sound = job(0, source).value
+    copy = shutil.copytree(cache.folder(), tmp_path / "cache" / cache.folder().name)
+    for number, path in enumerate(copy.iterdir()):
+        content = path.read_bytes()
+        middle = len(content) // 2
+        path.write_bytes([b"", content[:middle], content[:middle] + b"\xcc" * 9 + content[middle + 9 :]][number % 3])
+    outcome = job(0, source, "full", env={"BBSFARM_CACHE": str(copy.parent)})
+    assert outcome.value == sound != []
+    assert outcome.err.count("cannot be kept") == 1
