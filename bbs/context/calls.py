@@ -19,7 +19,7 @@ class Statement:
     def __init__(self, text: str) -> None:
         self.text = text.strip()
         self.__name__ = repr(self.text[:40])
-        compile(self.text, "<statement>", "exec")
+        self.script_code = compile(self.text, "<statement>", "exec")
 
     def __call__(self) -> object:
         names = script_globals()
@@ -27,7 +27,7 @@ class Statement:
         try:
             expression = compile(self.text, "<statement>", "eval")
         except SyntaxError:
-            expression = compile(self.text, "<statement>", "exec")
+            expression = self.script_code
         value = eval(expression, names)
         return names["hoc_ac_"] if value is None else value
 

@@ -1,7 +1,7 @@
 """The board as a `concurrent.futures.Executor`.
 
-Nothing runs in the background of the submitter: whoever waits for a future drives the board, as `working()`
-does. That is what lets one host do it all.
+A submitter that waits for a future drives the board, as `working()` does. That is what lets one host do it all.
+Where a callback or another thread waits instead, the submitter's courier sees to it.
 """
 
 from __future__ import annotations
@@ -11,29 +11,45 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, TypeVar
 
 from ..execution.frames import Ticket
-from ..execution.host import Host
+from ..execution.isolation import Isolated
+from ..execution.world import World
 from ..transport.pickling import thaw
+from .courier import Courier, courier_of
 
 Value = TypeVar("Value")
 
+_NOT_YOURS = "a future belongs to the task that submitted it; other threads can use only those of the main thread"
+
 
 class Future(futures.Future[Any]):
-    """A task's result to come. Only the task and the thread that submitted it can wait for it."""
+    """A task's result to come. Only the task that submitted it can wait for it."""
 
-    def __init__(self, host: Host) -> None:
+    def __init__(self, courier: Courier) -> None:
         super().__init__()
-        self._host = host
-        self._ledger = host.ledger()
-        self._thread = threading.get_ident()
+        self._courier = courier
         self._id = 0
         self._settled = False
+        self._settling_thread: int | None = None  # while it calls the callbacks
         self._waiters = _Waiters(self)
 
     def _receive(self, ticket: Ticket) -> None:
+        self._courier.awaited.discard(self)
+        self._courier.deliver(partial(self._settle, ticket))
+
+    def _settle(self, ticket: Ticket) -> None:
+        self._settling_thread = threading.get_ident()
         self._settled = True
+        try:
+            self._take(ticket)
+        finally:
+            self._settling_thread = None
+            self._courier.awaited.discard(self)
+
+    def _take(self, ticket: Ticket) -> None:
         if (outcome := ticket.outcome) is None:
             super().cancel()
             self.set_running_or_notify_cancel()
@@ -49,57 +65,85 @@ class Future(futures.Future[Any]):
         else:
             self.set_result(value)
 
-    def _is_mine(self) -> bool:
-        return self._host.frame.ledger is self._ledger and threading.get_ident() == self._thread
+    def _is_over(self) -> bool:
+        """Its callbacks have been called too, unless one of them is asking."""
+        return self._settled and self._settling_thread in (None, threading.get_ident())
 
     def _drive(self, finished: Callable[[], bool], timeout: float | None) -> None:
+        courier = self._courier
         until = math.inf if timeout is None else time.monotonic() + timeout
         while not finished():
-            if not self._is_mine():
-                raise RuntimeError("only the task and the thread that submitted a future can wait for it")
-            self._host.collect(until)
+            if not courier.is_here:
+                raise RuntimeError(_NOT_YOURS)
+            courier.run_errands()
+            if courier.is_delivering or not courier.ledger.pending:  # a callback may yet finish it, or submit more
+                time.sleep(0.0001)
+                if courier.ledger.pending:
+                    courier.host.collect(0)
+            elif not finished():
+                courier.host.collect(until)
             if time.monotonic() >= until:
                 break
 
+    def _wait(self, timeout: float | None) -> None:
+        if self._courier.can_serve_others:
+            self._await()
+            futures.Future.exception(self, timeout)
+        else:
+            self._drive(self._is_over, timeout)
+        self._mark_read()
+
+    def _await(self) -> None:
+        if not self._settled:
+            self._courier.await_(self)
+            if self._settled:  # meanwhile
+                self._courier.awaited.discard(self)
+
     def _mark_read(self) -> None:
         if self._settled:
-            self._ledger.unread.pop(self._id, None)
+            self._courier.ledger.unread.pop(self._id, None)
+
+    def add_done_callback(self, fn: Callable[[futures.Future[Any]], object]) -> None:
+        """Has `fn` called with this future when it is done, possibly in another thread. Nobody need wait or poll."""
+        super().add_done_callback(fn)
+        self._await()
 
     def result(self, timeout: float | None = None) -> Any:
         """Waits for the task, and returns what it returned or raises what it raised. Runs tasks meanwhile.
 
         Raises TimeoutError after `timeout` seconds, and CancelledError if it was cancelled.
         """
-        self._drive(lambda: self._settled, timeout)
-        self._mark_read()
+        self._wait(timeout)
         return super().result(0)
 
     def exception(self, timeout: float | None = None) -> BaseException | None:
         """Like `result`, with the same `timeout`, but returns the task's exception, or None if it succeeded."""
-        self._drive(lambda: self._settled, timeout)
-        self._mark_read()
+        self._wait(timeout)
         return super().exception(0)
 
     def done(self) -> bool:
         """Whether the task has ended or was cancelled. Asking lets the board move on."""
-        if self._is_mine():
-            self._drive(lambda: self._settled, 0)
-        return self._settled
+        if self._courier.is_here:
+            self._drive(self._is_over, 0)
+            return self._is_over()
+        self._await()
+        return super().done()
 
     def running(self) -> bool:
         """Whether the task has started and not yet ended."""
-        return not self.done() and self._is_mine() and not self._host.is_queued(self._id)
+        return not self.done() and self._courier.is_here and not self._courier.host.is_queued(self._id)
 
     def cancel(self) -> bool:
         """Drops the task if it has not started. Returns whether it is cancelled."""
-        if not self._settled and self._is_mine():
-            self._host.cancel(self._id)
+        if not self._settled and self._courier.is_here:
+            self._courier.run_errands()
+            self._courier.host.cancel(self._id)
         return self.cancelled()
 
     def _abandon(self) -> None:
         """Nobody wants the outcome any more, not even a failure."""
         if not self.cancel():
-            self.add_done_callback(lambda _: self._mark_read())
+            super().add_done_callback(lambda _: self._mark_read())
 
 
 class _Waiters(list[Any]):
@@ -121,44 +165,73 @@ class _DrivingEvent(threading.Event):
         self.futures: list[Future] = []
 
     def _is_over(self) -> bool:
-        while self.futures and self.futures[-1]._settled:
+        while self.futures and self.futures[-1]._is_over():
             self.futures.pop()
         return self.is_set() or not self.futures
 
     def wait(self, timeout: float | None = None) -> bool:
         start = time.monotonic()
         if not self._is_over():
-            self.futures[-1]._drive(self._is_over, timeout)
+            if self.futures[-1]._courier.can_serve_others:
+                for future in self.futures:
+                    future._await()
+            else:
+                self.futures[-1]._drive(self._is_over, timeout)
         return super().wait(None if timeout is None else max(timeout - (time.monotonic() - start), 0))
 
 
 class Executor(futures.Executor):
     """What `ParallelContext.executor` returns."""
 
-    def __init__(self, host: Host, timeout: float | None = None, retries: int = 0, pinned: int | None = None) -> None:
-        self._host, self._timeout, self._retries, self._pinned = host, timeout, retries, pinned
+    def __init__(
+        self,
+        world: World,
+        timeout: float | None = None,
+        retries: int = 0,
+        pinned: int | None = None,
+        isolate: bool = False,
+    ) -> None:
+        self._world, self._host = world, world.host
+        self._timeout, self._retries, self._pinned, self._isolate = timeout, retries, pinned, isolate
         self._thread = threading.get_ident()
+        self._courier = courier_of(self._host) if self._host.line else None  # of whoever has made it
         self._unsettled: dict[Future, None] = {}
         self._is_shut = False
+
+    @property
+    def _max_workers(self) -> int:
+        """dask submits this many tasks at a time. A second for each host keeps it busy between two of them."""
+        return 2 * len(self._world.hosts)
 
     def submit(self, fn: Callable[..., object], /, *args: object, **kwargs: object) -> Future:
         """Queues the task `fn(*args, **kwargs)`, and returns its future.
 
-        Raises RuntimeError after `shutdown` or from another thread, and TypeError if `fn` cannot be called.
+        Raises RuntimeError after `shutdown`, and TypeError if `fn` cannot be called.
         """
         if self._is_shut:
             raise RuntimeError("cannot submit after the executor's shutdown")
-        if threading.get_ident() != self._thread:
-            raise RuntimeError("only the thread that made the executor can submit to it")
         if not callable(fn):
             raise TypeError(f"{fn!r} is not callable")
-        future = Future(self._host)
+        is_own_thread = threading.get_ident() == self._thread
+        courier = courier_of(self._host) if is_own_thread else self._courier
+        if not courier or not (is_own_thread or courier.can_serve_others):
+            raise RuntimeError("only the thread that made the executor can submit to it, unless that is the main one")
+        future, count = Future(courier), len(self._unsettled)
         self._unsettled[future] = None
-        future.add_done_callback(self._unsettled.pop)  # type: ignore[arg-type]
-        future._id = self._host.submit(
-            fn, args, kwargs, Ticket(future._receive), self._timeout, self._retries, self._pinned
-        )
+        futures.Future.add_done_callback(future, self._unsettled.pop)  # type: ignore[arg-type]
+        if is_own_thread:
+            if not count & (count - 1) and self._pinned is None:  # as in `ParallelContext.submit`
+                self._world.warn_of_globals(fn)
+            self._send(future, fn, args, kwargs)
+        else:
+            courier.send_on(partial(self._send, future, fn, args, kwargs))
         return future
+
+    def _send(
+        self, future: Future, fn: Callable[..., object], args: tuple[object, ...], kwargs: dict[str, object]
+    ) -> None:
+        function, ticket = Isolated(fn) if self._isolate else fn, Ticket(future._receive)
+        future._id = self._host.submit(function, args, kwargs, ticket, self._timeout, self._retries, self._pinned)
 
     def map(
         self,
@@ -182,8 +255,12 @@ class Executor(futures.Executor):
         if cancel_futures:
             for future in list(self._unsettled):
                 future.cancel()
-        if wait and self._unsettled:
-            next(iter(self._unsettled))._drive(lambda: not self._unsettled, None)
+        while wait and (unsettled := list(self._unsettled)):
+            for future in unsettled:
+                if future._courier.can_serve_others:
+                    futures.wait([future])
+                else:
+                    future._drive(future._is_over, None)
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         """When an exception leaves the block, what has not started is cancelled, and nothing is waited for."""

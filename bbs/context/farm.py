@@ -8,18 +8,48 @@ from typing import Any
 from subworld.ranks.group import Group
 
 from ..core.messages import Outcome
+from ..execution.children import exit_with
 from ..execution.frames import Stop, Ticket
+from ..execution.isolation import check_isolation, run_isolated
 from ..execution.world import the_world
+from ..script.drift import GlobalDiffers
+from ..script.reach import Reach
 from ..transport.failure import Failure, Span, capture
 from ..transport.pickling import Function, thaw, thaw_function
+from .accord import Accord, Terms, meet
 from .parcel import Label, Parcel, fetch
 
-__all__ = ["Failure", "Farm", "Label", "Parcel", "Span", "Stop", "unpack"]
+__all__ = [
+    "Accord",
+    "Failure",
+    "Farm",
+    "GlobalDiffers",
+    "Label",
+    "Parcel",
+    "Span",
+    "Stop",
+    "Terms",
+    "check_isolation",
+    "meet",
+    "run_isolated",
+    "signatures_of",
+    "unpack",
+]
 
 
-def unpack(label: Label) -> Function:
+def unpack(label: Label, for_child: bool = False) -> Function:
     """The function in a parcel, for one call in a task. No earlier call has left a trace in it."""
-    return thaw_function(label) if isinstance(label, bytes) else fetch(label)
+    if isinstance(label, bytes):
+        return thaw_function(label)
+    replicas = fetch(label)
+    if for_child:
+        replicas.prepare()
+    return replicas
+
+
+def signatures_of(functions: list[Function]) -> dict[str, int]:
+    """By name, checksums of their code and of the data that they read. Those of another run can be compared."""
+    return Reach(functions).signatures()
 
 
 class Farm:
@@ -68,6 +98,8 @@ class Farm:
 
     def failure_of(self, error: BaseException) -> Failure:
         """The failure that the current task would end with if it let the error pass."""
+        if self._host.frame.is_inherited:
+            exit_with(error)
         return capture(error, f"{self._host.frame} on rank {self.rank}")
 
     def subworld_of(self, rank: int) -> int:
@@ -119,7 +151,8 @@ class Farm:
 
     def wait(self) -> None:
         """Returns when some task has ended. Runs tasks meanwhile."""
-        self._host.collect()
+        if self._pending:  # the courier of the user's futures may have collected the last
+            self._host.collect()
 
     def cancel_queued(self) -> None:
         for task_id in reversed(list(self._pending.values())):

@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeVar
 from subworld.checks import seconds, whole_number
 
 from ..core.messages import Accepts, Awaited
+from ..execution.isolation import check_isolation
 from ..transport.failure import DeadlockError
 from .base import Base
 from .executor import Executor, in_order
@@ -21,19 +22,25 @@ Subworlds = int | Iterable[int] | Literal["all", "others"]
 
 
 class Futures(Base):
-    def executor(self, timeout: float | None = None, retries: int = 0) -> concurrent.futures.Executor:
+    def executor(
+        self, timeout: float | None = None, retries: int = 0, *, isolate: bool = False
+    ) -> concurrent.futures.Executor:
         """The board as a `concurrent.futures.Executor`. Its futures work with `wait`, `as_completed` and `cancel`.
 
-        They move on while their submitter waits for or polls one of them, so they belong to that task and thread.
+        Their callbacks fire with no polling, so asyncio and dask can use it. They belong to the task that submits them.
 
         Args:
             timeout: Seconds for each run of a task. Then it is stopped on all its ranks, and fails with TimeoutError.
             retries: How many more times a task that fails is run.
+            isolate: Whether each task runs in a forked child of its rank, so that a crash fails only that task, with
+                ChildProcessError. Such a task cannot use the board.
 
         Raises:
-            ValueError: `timeout` is not above zero, or `retries` is not a whole number from 0 up.
+            ValueError: `timeout` is not above zero, or `retries` is not a whole number from 0 up, or `isolate` meets
+                subworlds of several ranks.
         """
-        return Executor(self._host, seconds(timeout, "timeout"), whole_number(retries, "retries"))
+        timeout, retries = seconds(timeout, "timeout"), whole_number(retries, "retries")
+        return Executor(self._world, timeout, retries, isolate=check_isolation(isolate))
 
     def map(self, function: Callable[..., Value], *iterables: Iterable[object]) -> list[Value]:
         """Calls `function` as one task for each item of the `iterables`, as the built-in `map` does.
@@ -41,6 +48,7 @@ class Futures(Base):
         Returns a list of the results, in order. Raises what the first failed task raised; those not yet started are
         then cancelled.
         """
+        self._world.warn_of_globals(function)
         return map_tasks(self._host, function, zip(*iterables))
 
     def call_async(self, where: Subworlds, function: Callable[..., object], /, *args: object, **kwargs: object) -> Any:
@@ -58,7 +66,7 @@ class Futures(Base):
         for number in numbers:
             if number >= len(leaders):
                 raise ValueError(f"there is no subworld {number}; they are 0 to {len(leaders) - 1}")
-        futures = [Executor(self._host, pinned=leaders[k]).submit(function, *args, **kwargs) for k in numbers]
+        futures = [Executor(self._world, pinned=leaders[k]).submit(function, *args, **kwargs) for k in numbers]
         return futures if isinstance(where, Iterable) else futures[0]
 
     def call(self, where: Subworlds, function: Callable[..., object], /, *args: object, **kwargs: object) -> Any:

@@ -51,7 +51,7 @@ class Parcel:
                 _discard(self.label)
 
 
-def fetch(key: str) -> Function:
+def fetch(key: str) -> Replicas:
     """The large function under this key, for a task. All ranks of its subworld call this."""
     if key not in _fetched:
         host = the_world().host

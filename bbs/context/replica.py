@@ -11,6 +11,7 @@ import weakref
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ..execution.watchdog import run_users_code
 from ..transport.pickling import Function, _Pickler
 from .fingerprint import Fingerprint, address_of, fingerprint
 
@@ -88,8 +89,15 @@ class Replicas:
     def __call__(self, *args: object) -> object:
         replica = self._idle.pop() if self._idle else _Replica(self._pickled, self._places, self._map)
         try:
-            return replica.as_sent()(*args)
+            return run_users_code(replica.as_sent(), args, {})
         finally:
+            self._idle.append(replica)
+
+    def prepare(self) -> None:
+        """Unpickles a copy now, for the children that this process will fork."""
+        if not self._idle:
+            replica = _Replica(self._pickled, self._places, self._map)
+            replica.as_sent()
             self._idle.append(replica)
 
     def _map(self) -> mmap.mmap:

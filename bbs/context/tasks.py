@@ -40,6 +40,8 @@ class Tasks(Base):
             userid, function, args = calls.parse(args)
         host = self._host
         desk = host.desk(self)
+        if not desk.outstanding & (desk.outstanding - 1):  # at the start of a wave, and then ever more rarely
+            self._world.warn_of_globals(function)
         if userid is None:
             host.submit(function, args, kwargs, Ticket(desk.receive, userid := next(self._userids), ()))
         else:
@@ -127,6 +129,8 @@ class Tasks(Base):
         _, function, args = calls.parse(args)
         self._host.submit_context(name_of(function), calls.InScript(function), args, kwargs)
         self._world.has_sent_context = True
+        if self._world.drift:
+            self._world.drift.note_context(function)
 
     def master_works_on_jobs(self, flag: float | None = None) -> int:
         """With `flag` 0 the master runs a task only if no other host can; with 1, whenever it waits.

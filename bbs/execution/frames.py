@@ -7,11 +7,13 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
+from typing import Any
 
 from ..core.messages import Job, Outcome
 from ..transport.failure import Failure, report_unread
 from ..transport.pickling import FrozenArguments
 from ..transport.server import Server
+from .children import Children
 
 
 class Stop(BaseException):
@@ -57,6 +59,7 @@ class Ledger:
         self.pending: dict[int, Ticket] = {}
         self.arrived: deque[Outcome] = deque()  # those that their receivers have not had yet
         self.unread: dict[int, Failure] = {}
+        self.courier: Any = None  # that of its futures, if it has any
         self.desks: defaultdict[object, Desk] = defaultdict(partial(Desk, self.unread))
 
     def report_unread(self) -> None:
@@ -66,7 +69,7 @@ class Ledger:
 
 class Frame:
     # Most tasks need none of these, so they start as class attributes.
-    deadline = math.inf
+    deadline = math.inf  # on `clock`
     timeout: float | None = None
     serial = 0  # the same on all ranks of the subworld
     stop_reason: str | None = None
@@ -74,6 +77,8 @@ class Frame:
     failure: Failure | None = None
     interrupt: KeyboardInterrupt | None = None
     ledger: Ledger | None = None
+    children: Children | None = None  # of a task with a timeout
+    is_inherited = False  # this process is a forked child of the one that runs the task
     short_cut: Server | None = None  # only the master's script has one
 
     def __init__(self, job: Job) -> None:

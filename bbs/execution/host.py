@@ -21,7 +21,8 @@ from ..core.messages import Accepts, Awaited, Job, Outcome, Reply, Request
 from ..transport import pickling
 from ..transport.failure import DeadlockError, capture
 from ..transport.pickling import freeze_arguments, name_and_freeze, name_of
-from ..transport.server import Line, Server
+from ..transport.server import Line, NoLine, Server
+from . import clock
 from .frames import Desk, Frame, Ledger, Ticket
 from .performer import Performer
 from .watchdog import Watchdog
@@ -67,6 +68,11 @@ class Host:
         self._lone_script = self.stack[0] if group.size == 1 else None
         self.line = None if group.rank else self._leaders_line
 
+    def leave_board(self) -> None:
+        """In a forked child. The line is the parent's."""
+        self.line = self._leaders_line = self.line and NoLine()
+        self._server = self.stack[0].short_cut = None
+
     def _own_line(self) -> Line:
         if self.line is None:
             raise RuntimeError(
@@ -111,7 +117,7 @@ class Host:
         task_id = next(self._ids)
         ledger = frame.ledger or self.ledger()
         if frame.timeout is not None:  # a child must not long outlive the parent that waits for it
-            timeout = min(timeout or math.inf, max(frame.deadline - time.monotonic(), 0) + _PARENT_FIRST)
+            timeout = min(timeout or math.inf, max(frame.deadline - clock.now(), 0) + _PARENT_FIRST)
         try:
             name, frozen = name_and_freeze(function)
             arguments = freeze_arguments(args, kwargs)
@@ -157,7 +163,12 @@ class Host:
         ticket = self.ledger().pending.pop(task_id)
         ticket.receiver(ticket)
 
-    def collect(self, until: float = math.inf) -> None:
+    @property
+    def has_outcomes(self) -> bool:
+        """Whether `collect` is known to return at once, with no task run. Any thread may ask."""
+        return bool((server := self.stack[-1].short_cut) and server.board.script_tasks.outcomes)
+
+    def collect(self, until: float = math.inf, accepts: Accepts | None = None) -> None:
         """Waits for outcomes of this task's children, and hands their tickets to the receivers."""
         frame = self.stack[-1]
         ledger = frame.ledger or self.ledger()
@@ -171,7 +182,7 @@ class Host:
                     ticket.outcome = outcome
                     ticket.receiver(ticket)
                     return
-            reply = self.wait(_CHILDREN, until)
+            reply = self.wait(_CHILDREN, until, accepts=accepts)
             if type(reply) is list:
                 arrived.extend(reply)
         while arrived:
@@ -199,12 +210,12 @@ class Host:
         self.tell(m.Look(key, take))
         return self._await(self._own_line(), None)
 
-    def wait(self, what: Awaited, until: float = math.inf, key: str = "", accepts: Accepts = Accepts.ALWAYS) -> Reply:
+    def wait(self, what: Awaited, until: float = math.inf, key: str = "", accepts: Accepts | None = None) -> Reply:
         """`until` is on the monotonic clock; after it the reply is `Nothing`."""
         line = self.line or self._own_line()
         timed = until != math.inf or self.stack[-1].timeout is not None
-        if until != math.inf:
-            accepts = max(accepts, Accepts.IF_STALLED)  # a task could outlast the wait
+        if accepts is None:
+            accepts = Accepts.ALWAYS if until == math.inf else Accepts.IF_STALLED  # a task could outlast the wait
         while True:
             self.performer.check_stop()  # a stream of brief children could keep a task from ever being on top
             wake = until
@@ -283,7 +294,7 @@ class Host:
     def _lead(self, frame: Frame) -> Outcome:
         parent, performer, job = self.stack[-1], self.performer, frame.job
         if parent.timeout is not None and parent.ledger and job.id in parent.ledger.pending:
-            frame.job = job._replace(timeout=min(job.timeout or math.inf, parent.deadline - time.monotonic()))
+            frame.job = job._replace(timeout=min(job.timeout or math.inf, parent.deadline - clock.now()))
         together = performer.group.size > 1
         if together:
             performer.lead(frame.job)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import itertools
 import pickle
-import sys
 import time
-from collections.abc import Callable
+from contextlib import nullcontext
 
 from subworld import interruption
 from subworld.ranks import mpi
@@ -15,12 +14,13 @@ from subworld.ranks.group import DETOUR, FAILED, Group, PeerFailed
 from ..core.messages import Job, Outcome, make
 from ..transport.failure import Failure, Span, capture, report_unread
 from ..transport.pickling import dumps, freeze, thaw_arguments, thaw_function
+from . import clock, nesting
+from .children import exit_with
 from .frames import Frame, Stop
 from .watchdog import Watchdog, run_users_code
 
 interruption.protect(__name__)
 
-MAX_DEPTH = 10_000  # nested tasks on one host; much more would overflow the C stack
 _END, _IDLE, _DONE = "the end of the task", "runworker(), with no task to run", "done()"
 _ALARM_AFTER = 0.05
 
@@ -83,21 +83,19 @@ class Performer:
         if together:
             frame.serial = next(self._serials)
         is_guarded = frame.job.timeout is not None or parent.timeout is not None
-        caller = self._guard(frame) if is_guarded else run_users_code
-        headroom = _calls_of_waiting_task() if len(stack) > 1 else 0
-        if headroom:
-            sys.setrecursionlimit(sys.getrecursionlimit() + headroom)
+        if is_guarded:
+            self._guard(frame)
+        room = nesting.room(len(stack), nesting.calls_since(_STARTS_OF_TASKS)) if len(stack) > 1 else nullcontext()
         stack.append(frame)
         try:
-            ok, value = self._call(frame, caller)
-            if together and not self.group.broken:
-                ok = self._end_together(frame, ok)
+            with room:
+                ok, value = self._call(frame)
+                if together and not self.group.broken:
+                    ok = self._end_together(frame, ok)
         finally:
             stack.pop()
-            if headroom:
-                sys.setrecursionlimit(sys.getrecursionlimit() - headroom)
             if is_guarded:
-                self._watchdog.guard(parent)
+                self._unguard(frame, parent)
         if not ok:
             value = self._final_failure(frame)
         elif frame.ledger:
@@ -120,20 +118,26 @@ class Performer:
             frame.ledger.report_unread()
         return make(Outcome, (job.id, True, value))
 
-    def _guard(self, frame: Frame) -> Callable[..., object]:
-        """Sets the timers for a task that starts, and returns what to call it with."""
-        caller = run_users_code if frame.job.timeout is None else self._watchdog.start_clock(frame, frame.job.timeout)
+    def _guard(self, frame: Frame) -> None:
+        """Sets the timers for a task that starts."""
+        if frame.job.timeout is not None:
+            self._watchdog.start_clock(frame, frame.job.timeout)
         self._watchdog.guard(frame)
-        return caller
 
-    def _call(self, frame: Frame, caller: Callable[..., object]) -> tuple[bool, object]:
+    def _unguard(self, frame: Frame, parent: Frame) -> None:
+        self._watchdog.guard(parent)
+        if frame.children:
+            if frame.stop_reason or (frame.failure and clock.now() > frame.deadline):
+                frame.children.kill()
+            frame.children.close()
+
+    def _call(self, frame: Frame) -> tuple[bool, object]:
         """Whether this rank's part has succeeded, and on rank 0 its frozen value."""
         try:
-            if len(self._stack) > MAX_DEPTH:
-                raise RecursionError(f"tasks are nested more than {MAX_DEPTH} deep on one host")
+            nesting.check_depth(len(self._stack) - 1)
             args, kwargs = thaw_arguments(frame.job.arguments)
-            value = caller(thaw_function(frame.job.function), args, kwargs)
-            if frame.timeout is not None and time.monotonic() > frame.deadline:
+            value = run_users_code(thaw_function(frame.job.function), args, kwargs)
+            if frame.timeout is not None and clock.now() > frame.deadline:
                 raise Stop(frame.timeout_reason)
             return True, None if self.group.rank else freeze(value)
         except BaseException as error:
@@ -141,8 +145,10 @@ class Performer:
             return False, None
 
     def _note_failure(self, frame: Frame, error: BaseException) -> None:
+        if frame.is_inherited:
+            exit_with(error)
         place = f"{frame} on rank {self._rank}"
-        if time.monotonic() > frame.deadline:
+        if clock.now() > frame.deadline:
             frame.failure = capture(error, place, TimeoutError(frame.timeout_reason))
         elif not isinstance(error, Stop | PeerFailed):  # else the cause lies on another rank
             frame.failure = capture(error, place)
@@ -175,12 +181,4 @@ class Performer:
                 return FAILED not in labels
 
 
-_EXECUTE, _EXECUTE_PLAINLY = Performer.execute.__code__, Performer.execute_plainly.__code__
-
-
-def _calls_of_waiting_task() -> int:
-    """The recursion limit is raised by this much, so that a nested task has the same room as any other."""
-    call, count = sys._getframe(2), 1  # noqa: SLF001
-    while call.f_back and call.f_code is not _EXECUTE and call.f_code is not _EXECUTE_PLAINLY:
-        call, count = call.f_back, count + 1
-    return count + 2
+_STARTS_OF_TASKS = Performer.execute.__code__, Performer.execute_plainly.__code__

@@ -8,6 +8,8 @@ import os
 import sys
 import time
 from collections.abc import Sized
+from traceback import walk_stack
+from typing import NoReturn
 
 from subworld.ranks import cores, launcher, mpi, threads
 from subworld.ranks import group as groups
@@ -16,6 +18,7 @@ from subworld.ranks.group import CollectiveError, Group
 from ..core import messages as m
 from ..core.board import Board
 from ..core.messages import MASTER, Accepts, Awaited
+from ..script.drift import Drift
 from ..transport import pickling
 from ..transport.server import Client, Server
 from ..transport.wire import Wire
@@ -36,6 +39,7 @@ class World:
         self.farming = self.closed = self.has_sent_context = False
         self._hopeless_since = math.inf
         self.early_contexts: list[object] = []
+        self.drift: Drift | None = None  # from runworker() on, while there are other ranks
 
         wire = alarms = None
         has_threads = self.size > 1 and mpi.library().Query_thread() == mpi.library().THREAD_MULTIPLE
@@ -47,6 +51,8 @@ class World:
         self.host = Host(line, self.rank, self.size, alarms if has_threads else None, _grace())
         self.host.join(groups.alone())
         self.everyone.dumps = pickling.dumps
+        if self.size > 1:
+            self._watch_neighbour()
         if self.server and has_threads:
             self.server.start_thread()
         elif self.server and self.size > 1:
@@ -62,6 +68,19 @@ class World:
             here, mine = mpi.library().Get_processor_name(), cores.affinity()
             places = self.everyone.allgather((here, mine), "the first ParallelContext")
             threads.limit(cores.fair_share(mine, [affinity for node, affinity in places if node == here]))
+
+    def _watch_neighbour(self) -> None:
+        """By default srun lets the others wait for a rank that has died. So those of a node look after each other."""
+        if not (mpi.launcher() or mpi.Launch()).step:
+            return
+        import psutil
+
+        node = mpi.library().Get_processor_name(), os.path.realpath("/proc/self/ns/pid").rpartition("/")[2]
+        places = self.everyone.allgather((node, os.getpid()), "the first ParallelContext")
+        in_turn = [*range(self.rank + 1, self.size), *range(self.rank)]
+        rank = next((rank for rank in in_turn if places[rank][0] == node), None)
+        if rank is not None:
+            self.host.watchdog.neighbour = rank, psutil.Process(places[rank][1])
 
     @property
     def in_task(self) -> bool:
@@ -119,9 +138,13 @@ class World:
         self.host.join(self.subworld)
 
     def runworker(self) -> None:
+        if self.closed and self.rank != MASTER:  # the script has caught the SystemExit that was to end it
+            _exit_worker()
         if self.farming or self.in_task:
             return
         pickling.note_early_globals()
+        if self.size > 1:
+            self.drift = Drift()
         labels = self._meet(_RUNWORKER)
         self.farming = True
         self.everyone.meanwhile = self._check_meeting
@@ -129,7 +152,7 @@ class World:
             self._release()
             if self.rank == MASTER:
                 sys.exit(f"bbsfarm: rank {labels.index(_EXIT)} ended its script before runworker()")
-            sys.exit(0)
+            _exit_worker()
         if self.size > 1:
             self.host.watchdog.start()
         if self.server:
@@ -141,7 +164,7 @@ class World:
         self.host.work()
         self.host.frame.report_unread()
         self._release()
-        sys.exit(0)
+        _exit_worker()
 
     def _meet(self, label: str) -> list[str]:
         """Waits until every rank has come to `runworker()` or to its end. Any other collective fails."""
@@ -191,6 +214,11 @@ class World:
             mpi.report(f"{_count(uncollected, 'finished task')} had not been collected with working()")
         ledger.report_unread()
 
+    def warn_of_globals(self, function: object) -> None:
+        """For a task of the master's script, which reads the globals of whichever rank runs it."""
+        if self.drift and not self.in_task:
+            self.drift.warn(function)
+
     def stop_tasks(self, reason: str | None) -> None:
         """Stops the tasks of all ranks, also those that start later, until it is called with None."""
         self.host.watchdog.start()
@@ -199,6 +227,7 @@ class World:
 
     def _release(self) -> None:
         self.closed = True
+        self.drift = None
         self.host.watchdog.close()
         self.host.join(groups.alone())
         if self.server:
@@ -219,6 +248,13 @@ class World:
             mpi.abort(f"rank {self.rank} has left runworker() before the master was done")
         self.host.watchdog.close()
         self.host.frame.report_unread()
+
+
+def _exit_worker() -> NoReturn:
+    """pytest would take SystemExit for a failure of the test, and go on to the next."""
+    if "pytest" in sys.modules and any(frame.f_code.co_name == "pytest_runtestloop" for frame, _ in walk_stack(None)):
+        sys.modules["pytest"].exit("this rank has worked for the master, which has run the tests", returncode=0)
+    sys.exit(0)
 
 
 def _count(things: Sized, name: str) -> str:
@@ -245,6 +281,33 @@ def the_world(comm: mpi.Communicator | None = None) -> World:
     elif comm is not None and comm != _world.everyone.comm:
         raise ValueError("all contexts of a process share one world; give the communicator to the first one")
     return _world
+
+
+def _leave_world() -> None:
+    """A forked child of one of several ranks is like a process that was started alone."""
+    global _world
+    if _world is None:
+        return
+    _world.host.watchdog.forget_thread()
+    for frame in _world.host.stack:
+        frame.is_inherited = True
+    if _world.size > 1:
+        _world.host.leave_board()
+        if _world.server:
+            _world.server.restore_switch_interval()
+        _world = None
+        groups.set_scope(None)
+
+
+def stay_in(world: World) -> None:
+    """For the child that runs an isolated task: it keeps its rank's place, but not the board."""
+    global _world
+    _world = world
+    groups.set_scope(world)
+    world.host.leave_board()
+
+
+os.register_at_fork(after_in_child=_leave_world)
 
 
 def mpi_library() -> str | None:

@@ -50,8 +50,18 @@ class Failure(NamedTuple):
         return error
 
 
+class Forwarded(BbsfarmError):
+    """Carries the failure of a task's child process, which becomes the task's own."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure.summary)
+        self.failure = failure
+
+
 def capture(error: BaseException, place: str, instead: Exception | None = None) -> Failure:
     """`instead` is raised in place of `error`, with the traceback of `error`, which starts at the user's code."""
+    if isinstance(error, Forwarded) and not instead:
+        return error.failure
     trace = error.__traceback__
     while trace and trace.tb_next and interruption.is_protected(trace.tb_frame):
         trace = trace.tb_next

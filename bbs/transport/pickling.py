@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import copyreg
 import io
+import marshal
 import pickle
 import sys
 import uuid
 from collections.abc import Callable, Mapping
 from functools import partial
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any
 
 import cloudpickle
@@ -52,6 +53,19 @@ def early_name(value: object) -> str | None:
     return _early_names.get(id(value))
 
 
+def is_early(name: str, value: object) -> bool:
+    """Whether the script's global of this name had this very value at `runworker()`."""
+    return _early.get(name, _MISSING) is value
+
+
+def replace_early(name: str, value: object) -> None:
+    """What is sent by this name now means this value."""
+    _early_names.pop(id(_early.get(name)), None)
+    _early[name], _early_names[id(value)] = value, name
+    _frozen_functions.clear()
+    _thawed_functions.clear()
+
+
 def _own_global(name: str, sender: int = _PROCESS) -> object:
     """The sender itself gets what it sent, even if its script has rebound the name since."""
     names = _early if sender == _PROCESS else script_globals()
@@ -84,6 +98,8 @@ class _Pickler(cloudpickle.Pickler):
     by_value = False  # some function or class had to be copied
 
     def reducer_override(self, obj: Any) -> Any:
+        if type(obj) is CodeType:  # cloudpickle may drop the file's name, and with it the lines of a traceback
+            return marshal.loads, (marshal.dumps(obj, 2),)  # later versions follow the counts of references
         if not isinstance(obj, type | FunctionType):
             return NotImplemented
         if getattr(obj, "__module__", None) == "__main__" and (name := early_name(obj)):
@@ -96,7 +112,7 @@ class _Pickler(cloudpickle.Pickler):
             if getattr(obj, "__globals__", None) is script_globals():
                 _, _, (_, slots), *_ = reduced
                 used = slots["__globals__"]
-                used.update({name: ByName(name) for name, value in used.items() if _early.get(name, _MISSING) is value})
+                used.update({name: ByName(name) for name, value in used.items() if is_early(name, value)})
         return reduced
 
 

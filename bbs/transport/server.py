@@ -8,6 +8,7 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from time import perf_counter
 
 from subworld.ranks import mpi
@@ -25,6 +26,12 @@ _STAND_BY = 0.002
 _LATE = 3 * LONGEST_SLEEP
 
 
+def _flush_output() -> None:
+    """What a task has printed with no end of line outlasts a later crash too."""
+    with suppress(Exception):
+        sys.stdout.flush()
+
+
 class Client:
     def __init__(self, wire: Wire) -> None:
         self._wire = wire
@@ -37,6 +44,7 @@ class Client:
         if held is None:
             self._wire.send((None, [flatten(request)]), MASTER)
         else:
+            _flush_output()
             self._wire.send((self.worked, [flatten(held), flatten(request)]), MASTER)
         self._wire.flush()
         if held and (nap := self._nap_until - perf_counter()) > 0:
@@ -226,16 +234,32 @@ class Server:
             if self._visits - visits < seconds / look_every / 2:
                 return
 
+    def restore_switch_interval(self) -> None:
+        sys.setswitchinterval(self._users_interval)
+
     def stop(self) -> None:
         """From here on the master is the only host."""
         if thread := self._thread:
             self._thread = None
             thread.join()
-            sys.setswitchinterval(self._users_interval)
+            self.restore_switch_interval()
         if self._wire:
             self._wire.flush()
         self._wire = None
         self.send(SetHosts([MASTER]))
 
 
-Line = Client | Server
+class NoLine:
+    """What a forked child has in place of its parent's line."""
+
+    held: Outcome | None = None
+    worked = 0.0
+
+    def send(self, request: Request) -> None:
+        raise RuntimeError("the board cannot be used in an isolated task, or in another child process of a rank")
+
+    def receive(self) -> None:
+        return None
+
+
+Line = Client | Server | NoLine

@@ -1,0 +1,66 @@
+"""Sees to it that a search's objective reads the same globals on every rank."""
+
+from __future__ import annotations
+
+import uuid
+from typing import NamedTuple
+
+from ..execution.world import the_world
+from ..script import sending
+from ..script.drift import GlobalDiffers, compare
+from ..script.places import Place
+from ..script.reach import Reach
+
+_sound: set[str] = set()  # the keys of the terms that this rank has met
+_troubles: dict[str, GlobalDiffers] = {}
+
+
+class Terms(NamedTuple):
+    """What each task of the search carries, if any global may differ."""
+
+    key: str
+    signatures: dict[Place, int]
+
+
+class Accord:
+    """Sends the other ranks what the script has changed. Raises GlobalDiffers where that cannot be done."""
+
+    def __init__(self, function: object) -> None:
+        self._world = world = the_world()
+        self.terms: Terms | None = None
+        self._reach = None
+        if world.drift is None:
+            return
+        reach = Reach(function)
+        if world.in_task:
+            to_send, to_compare = world.drift.in_task(reach)
+        else:
+            to_send, to_compare = world.drift.in_script(reach, has_followers=world.size > len(world.leaders))
+        if to_send or to_compare:
+            self.terms = Terms(uuid.uuid4().hex, to_compare)
+        if self.terms and to_send:
+            arguments = self.terms.key, to_send, sending.pack(to_send)
+            world.host.submit_context("that updates an objective's globals", _adopt, arguments, {})
+        self._reach = None if world.in_task else reach
+
+    def close(self) -> None:
+        if self._reach and self._world.drift:
+            self._world.drift.note_use(self._reach)
+
+
+def _adopt(key: str, places: list[Place], packed: bytes) -> None:
+    try:
+        sending.unpack(packed)
+    except Exception as error:
+        names = "`, `".join(map(str, places))
+        _troubles[key] = GlobalDiffers(names, f"could not be unpickled on rank {the_world().rank} ({error!r})")
+
+
+def meet(terms: Terms) -> None:
+    """For a task, before it calls the objective. Raises GlobalDiffers if this rank would read other values."""
+    if terms.key in _troubles:
+        raise _troubles[terms.key]
+    world = the_world()
+    if terms.key not in _sound and not world.host.group.rank:  # a follower may rightly have its own part of a model
+        compare(terms.signatures, world.rank)
+        _sound.add(terms.key)
