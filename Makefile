@@ -5,7 +5,7 @@ MPI ?= mpich
 RANKS ?= 6
 TOOLS ?= test
 
-.PHONY: search test test-slow test-openmpi test-newest test-install corpus lint docs benchmarks
+.PHONY: search test test-slow test-openmpi test-newest test-install test-slurm soak corpus lint docs benchmarks
 
 search: $(VENV)/.$(MPI)
 	cd examples && $(BIN)/mpiexec -n $(RANKS) $(BIN)/python search.py $(ARGS)
@@ -18,18 +18,25 @@ test-slow:
 
 # What depends on the MPI library, in an environment of its own.
 test-openmpi:
-	$(MAKE) test MPI=openmpi TOOLS=pytest VENV=$(VENV)-openmpi ARGS="-m 'not slow and not mpich' \
+	$(MAKE) test MPI=openmpi TOOLS=pytest VENV=$(VENV)-openmpi ARGS="-m 'not slow and not mpich and not slurm and not soak' \
 		tests/bbs/context tests/bbs/execution tests/optimize/search tests/optimize/storage tests/optimize/command \
 		tests/subworld/engine/test_exchange.py"
 
 # What depends on the interpreter, on the newest one here that has wheels of our dependencies.
 test-newest:
 	newest=$$($(PYTHON) .ci/newest_python.py) && $(MAKE) test PYTHON=$$newest TOOLS=pytest VENV=$(VENV)-newest \
-		ARGS="-m 'not slow and not mpich' tests/bbs tests/optimize/search tests/subworld/network tests/project/test_interface.py"
+		ARGS="-m 'not slow and not mpich and not slurm and not soak' tests/bbs tests/optimize/search tests/subworld/network tests/project/test_interface.py"
 
 # Installs outside the checkout: from a wheel, and from a git URL with the lowest versions allowed.
 test-install:
 	$(MAKE) test ARGS="-m install"
+
+# Needs root, and Debian's slurmctld, slurmd, slurm-client and munge.
+test-slurm: $(VENV)/.test
+	$(BIN)/pytest -m slurm tests/optimize/command $(ARGS)
+
+soak: $(VENV)/.test
+	$(BIN)/pytest -m soak tests/optimize/storage $(ARGS)
 
 corpus: $(VENV)/.test
 	$(BIN)/python tests/support/mod_comparison.py $(ARGS)

@@ -22,7 +22,8 @@ from .search.calls import trial_seed
 from .search.minimize import maximize, minimize
 from .search.runner import SearchError
 from .space import Choice, Integer, Real
-from .storage.journal import JournalError, read_journal
+from .storage.contents import read_journal
+from .storage.errors import JournalError
 from .trial import Result, Trial
 
 __all__ = [

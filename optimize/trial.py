@@ -15,7 +15,7 @@ Score = float | tuple[float, ...]  # with several objectives, a value for each
 
 @dataclass(frozen=True)
 class Trial:
-    """One evaluation. The last four fields tell how it ran, and take no part in comparisons.
+    """One evaluation. Only the first four fields take part in comparisons.
 
     Attributes:
         number: Its place in the search, from 0.
@@ -26,6 +26,7 @@ class Trial:
         subworld: The number of the subworld that ran it.
         started: A Unix time in seconds.
         ended: The same.
+        outputs: The dict that the objective returned beside its value, as JSON keeps it; else an empty one.
     """
 
     number: int
@@ -36,6 +37,10 @@ class Trial:
     subworld: int | None = field(default=None, compare=False, repr=False)
     started: float | None = field(default=None, compare=False, repr=False)
     ended: float | None = field(default=None, compare=False, repr=False)
+    outputs: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"outputs": {}} | state)  # the pickles of release 1 have none
 
 
 def values_of(value: Score) -> tuple[float, ...]:

@@ -10,7 +10,8 @@ from pathlib import Path
 from subworld import __version__
 from subworld.ranks.launcher import NoLauncher
 
-from ..storage import export, journal
+from ..storage import export
+from ..storage.contents import read
 from . import check, report, run, status
 
 
@@ -22,6 +23,7 @@ def _parser() -> argparse.ArgumentParser:
     command = commands.add_parser("run", help="run a script under MPI, and restart it when a process dies")
     command.add_argument("-n", type=int, default=run.default_ranks(), dest="ranks", help="default: the usable cores")
     command.add_argument("--mpiexec", metavar="COMMAND", help="the launcher and its options, such as 'srun'")
+    command.add_argument("-m", action="store_true", dest="is_module", help="the script is a module, as in python -m")
     command.add_argument("script")
     command.add_argument("args", nargs=argparse.REMAINDER)
 
@@ -47,12 +49,12 @@ def _write(text: str, output: str | Path, source: str) -> None:
 
 def _execute(args: argparse.Namespace) -> int:
     if args.command == "run":
-        return run.supervise(args.ranks, args.mpiexec, args.script, args.args)
+        return run.supervise(args.ranks, args.mpiexec, run.python_args(args.script, args.is_module) + args.args)
     if args.command == "check":
         return check.check()
-    contents = journal.read(args.journal)
+    contents = read(args.journal)
     if args.command == "status":
-        for name, value in status.summary(contents, journal.is_in_use(args.journal)).items():
+        for name, value in status.summary(contents, args.journal).items():
             print(f"{name + ':':<13}{value}")
     elif args.command == "export":
         is_json = args.format == "json" if args.format else str(args.output).lower().endswith(".json")
@@ -63,7 +65,7 @@ def _execute(args: argparse.Namespace) -> int:
             sys.stdout.write(text)
     else:
         output = args.output or Path(args.journal).with_suffix(".html")
-        _write(report.page(contents, Path(args.journal).name, journal.is_in_use(args.journal)), output, args.journal)
+        _write(report.page(contents, args.journal), output, args.journal)
         print(output)
     return 0
 

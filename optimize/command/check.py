@@ -12,8 +12,14 @@ from subworld.ranks import launcher, mpi
 _LEVELS = ("SINGLE", "FUNNELED", "SERIALIZED", "MULTIPLE")
 
 
+def _launcher(ranks: int) -> str:
+    if launch := mpi.launcher():
+        return launch.family if launch.step else f"{launch.family}'s"
+    return "none" if ranks == 1 else "another"
+
+
 def _facts(hosts: list[str]) -> dict[str, str]:
-    library, started_by = mpi.library(), mpi.launcher()
+    library = mpi.library()
     facts = {"MPI library": "none, so everything runs in one process; `pip install mpich` brings one"}
     if library:
         version = " ".join(library.Get_library_version().strip("\0").splitlines()[0].split(",")[0].split())
@@ -24,11 +30,7 @@ def _facts(hosts: list[str]) -> dict[str, str]:
             matching = f"none: {error}"
         facts = {
             "MPI library": f"{version} ({launcher.library_file() or 'file unknown'})",
-            "Launcher": f"{started_by.family}'s"
-            if started_by
-            else "none"
-            if len(hosts) == 1
-            else "another, such as srun",
+            "Launcher": _launcher(len(hosts)),
             "Its mpiexec": matching,
             "Thread level": f"MPI_THREAD_{_LEVELS[level]}" + ("" if level == 3 else ", so the master will only serve"),
         }

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from bisect import bisect
 from collections.abc import Iterable, Iterator
 from html import escape
 from itertools import accumulate, combinations
+from pathlib import Path
 
+from ..search.failures import kind_of
 from ..search.progress import format_value
-from ..storage.journal import Contents
-from ..trial import Result, Trial, values_of
+from ..storage.contents import Contents
+from ..trial import Result, Trial, cost_of, values_of
 from .charts import Axis, Chart
-from .status import format_params, summary
+from .status import format_outputs, format_params, summary
 
 _STYLE = """
 body { font: 15px/1.4 system-ui, sans-serif; max-width: 940px; margin: 2em auto; padding: 0 1em; color: #222 }
@@ -72,6 +73,25 @@ def _front(result: Result, good: list[Trial]) -> Iterator[str]:
     yield _table(["Trial", "Value", "Parameters"], rows)
 
 
+def _is_finite(output: object) -> bool:
+    return isinstance(output, int | float) and abs(output) < 1e300
+
+
+def _outputs(result: Result, good: list[Trial]) -> Iterator[str]:
+    """Each one that is a number against the first value, and all of the best trials'."""
+    on_front = {trial.number for trial in result.front}
+    y, values = _objectives(good)[0]
+    for name in list(dict.fromkeys(name for trial in good for name in trial.outputs))[:_ROWS]:
+        points = {t.number: (t.outputs[name], v) for t, v in zip(good, values) if _is_finite(t.outputs.get(name))}
+        if points:
+            x = Axis(name, [output for output, _ in points.values()], log=None)
+            yield Chart(x, y).dots(points.values()).dots([points[k] for k in points.keys() & on_front], "best").svg()
+    best = sorted(good, key=lambda trial: cost_of(trial, result.maximize))[:10]
+    yield _table(
+        ["Trial", "Value", "Outputs"], [(t.number, format_value(t.value), format_outputs(t.outputs)) for t in best]
+    )
+
+
 def _timeline(contents: Contents, result: Result) -> Iterator[str]:
     """The pauses between runs are cut out."""
     starts = [run.started for run in contents.runs]
@@ -107,8 +127,8 @@ def _timeline(contents: Contents, result: Result) -> Iterator[str]:
 def _failures(result: Result) -> Iterator[str]:
     causes: dict[str, list[Trial]] = {}
     for trial in result.trials:
-        if trial.error:  # messages that differ only in their numbers have one cause
-            causes.setdefault(re.sub(r"-?\d[\d.e+-]*", "#", trial.error), []).append(trial)
+        if trial.error:
+            causes.setdefault(kind_of(trial), []).append(trial)
     if not causes:
         yield "<p>None.</p>"
     for trials in sorted(causes.values(), key=len, reverse=True)[:_ROWS]:
@@ -120,14 +140,15 @@ def _failures(result: Result) -> Iterator[str]:
         yield f"<p>There are {len(causes) - _ROWS} more causes.</p>"
 
 
-def page(contents: Contents, name: str, in_use: bool) -> str:
-    result = contents.result
+def page(contents: Contents, path: str) -> str:
+    result, name = contents.result, Path(path).name
     good = [trial for trial in result.trials if trial.value is not None]
     nothing = ["<p>No trial has succeeded yet.</p>"]
     sections = {
         "Convergence": _convergence(result, good) if good else nothing,
         "Value against each parameter": _parameters(contents, result, good) if good else nothing,
         "Pareto front": _front(result, good) if good else nothing,
+        **({"Other outputs": _outputs(result, good)} if any(trial.outputs for trial in good) else {}),
         "Timeline": _timeline(contents, result),
         "Failures by cause": _failures(result),
     }
@@ -135,5 +156,5 @@ def page(contents: Contents, name: str, in_use: bool) -> str:
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{escape(name)}</title>'
         f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style></head>\n'
-        f"<body><h1>{escape(name)}</h1>{_table([], summary(contents, in_use).items())}\n{body}</body></html>\n"
+        f"<body><h1>{escape(name)}</h1>{_table([], summary(contents, path).items())}\n{body}</body></html>\n"
     )

@@ -51,6 +51,13 @@ class Method:
         """The next point, or None to end the search. `rng` is a numpy generator, keyed by the seed and the trial."""
         raise NotImplementedError
 
+    def ask_again(self, rng: np.random.Generator) -> Position | Sequence[float] | None:
+        """A point in place of the last, which broke a constraint or was a repeat, and will not be told.
+
+        By default it calls `ask` with `rng`.
+        """
+        return self.ask(rng)
+
     def tell(self, point: Position, cost: Any) -> None:
         """Learns the result of a trial. The starting points come too, without an `ask`.
 
@@ -81,6 +88,9 @@ class Restarting(Method):
             self._stale = self._in_flight
             self.begin(rng)
         self._in_flight += 1
+        return self.propose(rng)
+
+    def ask_again(self, rng: np.random.Generator) -> Position:
         return self.propose(rng)
 
     def tell(self, point: Position, cost: Any) -> None:

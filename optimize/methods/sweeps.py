@@ -79,3 +79,10 @@ class Grid(Sweep):
         whole = self.points or isinstance(dimension, Choice) or levels <= count
         chosen = range(levels) if whole else [k * (levels - 1) // (count - 1) for k in range(count)]
         return [(k + 0.5) / levels for k in chosen]
+
+
+def size_of(method: Method, space: Mapping[str, Dimension]) -> int | None:
+    """The number of points of a grid that ends; None for any other method."""
+    if not isinstance(method, Grid):
+        return None
+    return math.prod(dimension.levels or method.points or 0 for dimension in space.values()) or None

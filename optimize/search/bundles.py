@@ -10,13 +10,14 @@ import time
 from contextlib import closing, nullcontext, suppress
 from typing import Any
 
-from bbs.context.farm import Farm, Label, Stop
+from bbs.context.farm import Farm, Label, Stop, Terms, meet
 
 from ..space import Params
 from ..storage.rows import Row, row_of
 from ..storage.tail import Address, Sheet
-from ..trial import Score, Trial
-from .calls import call, storable, verdict
+from ..trial import Trial
+from .calls import call, resolve, storable
+from .verdicts import Verdict, verdict
 
 _SECONDS = 0.02  # that a bundle is meant to take
 _OVERDUE = 5 * _SECONDS
@@ -59,10 +60,17 @@ class Bundling:
 
 
 def objectives(
-    function: Label | int, orders: list[Order], several: bool, deadline: float, tail: Address | None
+    function: Label | int,
+    terms: Terms | None,
+    orders: list[Order],
+    several: bool,
+    deadline: float,
+    tail: Address | None,
 ) -> Delivery:
     """The task, for a subworld of one rank. It leaves the rest undone if it is slow, or cannot keep a result safe."""
     farm = Farm()
+    if terms:
+        meet(terms)
     subworld = farm.subworld_of(farm.rank)
     reports: list[tuple[Any, ...]] = []
     rows: list[Row] = []
@@ -73,9 +81,9 @@ def objectives(
         for number, point, params, seed in orders:
             if (started := time.time()) > deadline:
                 break
-            value, error, trace = _evaluate(farm, function, dict(params), seed, several)
+            (value, error, outputs), trace = _evaluate(farm, function, dict(params), seed, several)
             farm.check_stop()  # the objective may have swallowed it, and returned anything
-            report = value, error, trace, subworld, started, time.time()
+            report = value, error, trace, subworld, started, time.time(), outputs
             if sheet:
                 rows.append(row_of(point, Trial(number, params, *report)))
             reports.append(report)
@@ -86,12 +94,12 @@ def objectives(
 
 def _evaluate(
     farm: Farm, function: Label | int, params: Params, seed: int, several: bool
-) -> tuple[Score | None, str | None, str | None]:
-    """The value, the error and the traceback."""
+) -> tuple[Verdict, str | None]:
+    """The verdict, and the traceback if it has raised."""
     try:
-        return *verdict(call(function, params, seed), several), None
+        return verdict(call(resolve(function, None), params, seed), several), None
     except (Stop, KeyboardInterrupt):
         raise
     except BaseException as error:
         failure = farm.failure_of(error)
-        return None, storable(failure.summary), storable(failure.trace)
+        return (None, storable(failure.summary), {}), storable(failure.trace)

@@ -8,14 +8,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from bbs.context.farm import Failure, Farm, Parcel, Span
+from bbs.context.farm import Accord, Failure, Farm, GlobalDiffers, Parcel, Span
 
 from ..storage.rows import Row
 from ..storage.tail import Address
-from ..trial import Score, Trial
+from ..trial import Trial
 from .bundles import Bundling, Delivery, objectives
 from .calls import Objective, Report, local_objectives, objective, storable
 from .study import Candidate
+from .verdicts import Verdict
 
 Finished = tuple[Candidate, Trial]
 
@@ -27,6 +28,7 @@ class Calling(NamedTuple):
     batched: bool
     several: bool  # whether it may return several values
     timeout: float | None
+    isolate: bool
 
 
 class Evaluator:
@@ -41,7 +43,8 @@ class Evaluator:
         self.commit: Callable[[list[Finished], list[Row] | None], None] = lambda results, rows: None
         self.deadline = math.inf  # a Unix time after which no evaluation starts
         self.stopped_at = math.inf  # what ends after this Unix time may have been cut short, so it does not count
-        self.problem: Exception | None = None  # what `commit` has raised
+        self.problem: Exception | None = None  # why the search cannot go on
+        self._accord = Accord(function)
         self._parcel: Parcel | None = None
         if calling.copied:
             try:
@@ -54,24 +57,55 @@ class Evaluator:
 
     def close(self) -> None:
         local_objectives.pop(id(self), None)
+        self._accord.close()
         if self._parcel:
             self._parcel.close()
 
-    def submit(self, candidates: list[Candidate]) -> None:
-        params, seeds = [c.params for c in candidates], [c.seed for c in candidates]
-        self._farm.submit(
-            objective,
-            (self._function, params, seeds, self.calling.batched, self.calling.several, self.deadline),
-            self.calling.timeout,
-            on_value=partial(self._take_report, candidates),
-            on_failure=partial(self._take_failure, candidates),
+    def submit(self, candidates: list[Candidate], isolate: bool = False) -> None:
+        """`isolate` has them run in a child process, though the search's others do not."""
+        self._submit(
+            candidates, isolate, partial(self._take_report, candidates), partial(self._take_failure, candidates)
         )
+
+    def _submit(
+        self,
+        candidates: list[Candidate],
+        isolate: bool,
+        on_value: Callable[[Report | None], None],
+        on_failure: Callable[[Failure], None],
+    ) -> None:
+        calling, terms = self.calling, self._accord.terms
+        params, seeds = [c.params for c in candidates], [c.seed for c in candidates]
+        how = calling.batched, calling.several, isolate or calling.isolate, self.deadline
+        self._farm.submit(
+            objective, (self._function, terms, params, seeds, *how), calling.timeout, on_value, on_failure
+        )
+
+    def try_again(self, candidate: Candidate) -> Trial | None:
+        """Evaluates a candidate that has had its turn, for no record. Returns the trial if it raises this time."""
+        endings: list[Trial | None] = []
+
+        def on_failure(failure: Failure) -> None:
+            _, trial = self._trial(candidate, (None, failure.summary, {}), failure.trace, failure.span)
+            endings.append(trial)
+
+        self._submit([candidate], False, lambda report: endings.append(None), on_failure)
+        while not endings and self._farm.busy:
+            self._farm.wait()
+        return endings[0] if endings else None
 
     def submit_bundle(self, candidates: list[Candidate], tail: Address | None) -> None:
         """One task evaluates them one after another, and writes each result to the journal's `tail`."""
         self._farm.submit(
             objectives,
-            (self._function, list(map(tuple, candidates)), self.calling.several, self.deadline, tail),
+            (
+                self._function,
+                self._accord.terms,
+                list(map(tuple, candidates)),
+                self.calling.several,
+                self.deadline,
+                tail,
+            ),
             None,
             on_value=partial(self._take_delivery, candidates),
             on_failure=partial(self._take_failure, candidates),
@@ -92,19 +126,20 @@ class Evaluator:
         verdicts, times = report
         span = Span(*times)
         if span.ended <= self.stopped_at:
-            self.record([self._trial(c, value, error, None, span) for c, (value, error) in zip(candidates, verdicts)])
+            self.record([self._trial(c, verdict, None, span) for c, verdict in zip(candidates, verdicts)])
 
     def _take_failure(self, candidates: list[Candidate], failure: Failure) -> None:
         if failure.span and failure.span.ended > self.stopped_at:
             return
-        if len(candidates) > 1:
+        if self._accord.terms and isinstance(error := failure.exception(), GlobalDiffers):
+            self.problem = self.problem or error
+        elif len(candidates) > 1:
             self.returned.extend(candidates)
         else:
-            self.record([self._trial(candidates[0], None, failure.summary, failure.trace, failure.span)])
+            self.record([self._trial(candidates[0], (None, failure.summary, {}), failure.trace, failure.span)])
 
-    def _trial(
-        self, candidate: Candidate, value: Score | None, error: str | None, trace: str | None, span: Span | None
-    ) -> Finished:
+    def _trial(self, candidate: Candidate, verdict: Verdict, trace: str | None, span: Span | None) -> Finished:
+        value, error, outputs = verdict
         return candidate, Trial(
             number=candidate.number,
             params=candidate.params,
@@ -114,6 +149,7 @@ class Evaluator:
             subworld=self._farm.subworld_of(span.rank) if span else None,
             started=span.started if span else None,
             ended=span.ended if span else None,
+            outputs=outputs,
         )
 
     def record(self, results: list[Finished], rows: list[Row] | None = None) -> None:

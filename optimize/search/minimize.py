@@ -12,23 +12,36 @@ from numbers import Real as Number
 from typing import Literal
 
 from bbs import ParallelContext
-from bbs.context.farm import Farm
+from bbs.context.farm import Farm, GlobalDiffers, check_isolation, signatures_of
 from subworld.checks import seconds, whole_number
 from subworld.ranks.mpi import report
 
 from ..methods import Method, method_from
+from ..methods.sweeps import size_of
 from ..space import Dimension, Params, Space
-from ..storage.journal import RUNNING, Journal, Run, read_journal
+from ..storage.contents import RUNNING, read_journal
+from ..storage.database import Run
+from ..storage.journal import Journal
 from ..trial import Result, Trial
 from .bundles import Bundling
 from .calls import Objective
 from .evaluation import Calling, Evaluator
 from .progress import Progress
-from .runner import Runner
+from .resuming import Resumption
+from .runner import Runner, SearchError
+from .screening import Constraint, Screen, constraints_from
 from .study import DEFAULT_WINDOW, Study
 from .supervision import supervised
+from .suspects import Suspects
 
 Path = str | os.PathLike[str]
+
+
+class _Default(int):
+    """A number that the user has not given."""
+
+
+_USUAL = _Default(1000)
 
 
 def minimize(
@@ -37,7 +50,7 @@ def minimize(
     *,
     pc: ParallelContext | None = None,
     method: str | Method = "genetic",
-    evaluations: int | None = 1000,
+    evaluations: int | None = _USUAL,
     seed: int = 0,
     journal: Path | None = None,
     start: Params | Path | Iterable[Params | Path] = (),
@@ -48,6 +61,10 @@ def minimize(
     batch: int | None = None,
     window: int | Literal["auto"] | None = "auto",
     progress: bool = True,
+    constraints: Constraint | Iterable[Constraint] = (),
+    unique: bool = False,
+    isolate: bool = False,
+    retry_failed: bool = False,
 ) -> Result:
     """Searches a space for the parameters with the least value of an objective.
 
@@ -58,14 +75,16 @@ def minimize(
         print(result.best.params, result.best.value)
 
     Args:
-        objective: Takes a dict of parameters and returns a number; for "nsga2" and the sweeps, also several. With
-            subworlds it runs on all ranks of one, and rank 0's value counts. If it raises, times out, or returns NaN
-            or no number, that trial has failed and the search goes on. See `trial_seed` for a noisy one.
+        objective: Takes a dict of parameters and returns a number; for "nsga2" and the sweeps, also several. To keep
+            other outputs with the trial, it returns `value, {"name": output}`. With subworlds it runs on all ranks of
+            one, and rank 0's value counts. If it raises, times out, or returns anything but real numbers, that trial
+            has failed and the search goes on. See `trial_seed` for a noisy one.
             It is copied at the start, and no trial sees what another has changed in it.
         space: By name, a `Real`, an `Integer` or a `Choice` for each parameter.
         pc: The context. Without one, a serial search calls the objective itself, not a copy.
         method: "genetic", "cmaes", "nsga2", "random", "sobol", "grid", "genesis", or a `Method` object.
         evaluations: The search ends after this many trials, those in the journal included. None for no limit.
+            If it is not given, a grid that has an end runs to that.
         seed: A whole number from 0 up.
         journal: A file that keeps every result as it arrives. The same call then resumes from it.
         start: Points to try first: a dict, an old journal for its best trial, or a list of either.
@@ -79,12 +98,19 @@ def minimize(
             so "auto" does not follow the ranks; it is usually 24. Give two to four times the number of subworlds,
             times `batch`. None keeps every host busy, but such a search does not repeat.
         progress: Whether to show a progress line on standard error.
+        constraints: A function, or a list of them, that takes a dict of parameters and returns whether they are
+            allowed. The master checks each candidate, and draws another in place of one that is not.
+        unique: Whether parameters that have had a trial are likewise drawn again. A finite space can then run out.
+        isolate: Whether each evaluation runs in a forked child of its rank, so that a crash fails only that trial.
+            It needs subworlds of one rank, and an objective that does not use the board.
+        retry_failed: Whether the journal's failed trials run again, with their old parameters.
 
     Returns:
         A `Result`, with all `trials` and the `best`.
 
     Raises:
-        SearchError: The first ten trials all failed, or the objective's number of values does not fit.
+        SearchError: The first ten trials all failed; every new one fails alike; the objective's number of values does
+            not fit, or it reads a global that differs among the ranks; or no point meets the constraints.
         JournalError: The journal holds another search, is in use, or cannot be written.
         ValueError: An argument is invalid. Nothing has run then.
         TypeError: The objective or the callback is no function, or the objective cannot be sent to other ranks.
@@ -99,7 +125,7 @@ def maximize(
     *,
     pc: ParallelContext | None = None,
     method: str | Method = "genetic",
-    evaluations: int | None = 1000,
+    evaluations: int | None = _USUAL,
     seed: int = 0,
     journal: Path | None = None,
     start: Params | Path | Iterable[Params | Path] = (),
@@ -110,6 +136,10 @@ def maximize(
     batch: int | None = None,
     window: int | Literal["auto"] | None = "auto",
     progress: bool = True,
+    constraints: Constraint | Iterable[Constraint] = (),
+    unique: bool = False,
+    isolate: bool = False,
+    retry_failed: bool = False,
 ) -> Result:
     """Like `minimize`, with the same arguments, result and errors, but finds the greatest value."""
     return _search(maximize=True, **locals())
@@ -136,25 +166,33 @@ def _search(
     batch: int | None,
     window: int | Literal["auto"] | None,
     progress: bool,
+    constraints: Constraint | Iterable[Constraint],
+    unique: bool,
+    isolate: bool,
+    retry_failed: bool,
 ) -> Result:
     checked, strategy = Space(space), method_from(method)
     _check_types(objective, callback, pc, target)
     limit = None if evaluations is None else whole_number(evaluations, "evaluations", 1)
     size = 1 if batch is None else whole_number(batch, "batch", 1)
     wall_time, timeout = seconds(wall_time, "wall_time"), seconds(timeout, "timeout")
+    rules = constraints_from(constraints)
+    screen = Screen(checked, rules, bool(unique)) if rules or unique else None
     farm = Farm()
     if farm.size > 1:
         farm.runworker()
-    starts = _starting_points(start, checked)
+    starts = _starting_points(start, checked, screen)
+    if evaluations is _USUAL and (points := size_of(strategy, checked)):
+        limit = len(starts) + points
     settings = {
         "space": checked.description(),
         "method": {"name": type(strategy).__name__.lower(), **strategy.settings()},
         "seed": whole_number(seed, "seed"),
         "direction": "maximize" if maximize else "minimize",
         "start": starts,
-    }
+    } | ({"unique": True} if unique else {})
     in_flight = _window(window, strategy, size, farm.hosts)
-    study = Study(checked, strategy, int(seed), maximize, starts, in_flight, ordered=window is not None)
+    study = Study(checked, strategy, int(seed), maximize, starts, in_flight, ordered=window is not None, screen=screen)
     study.limit = limit
     settings["window"] = "any" if not strategy.learns else study.window if study.ordered else None
     # Within a task, other searches are likely to keep the other hosts busy.
@@ -166,20 +204,27 @@ def _search(
         batched=batch is not None,
         several=strategy.several_objectives,
         timeout=timeout,
+        isolate=check_isolation(isolate),
     )
     bundling = Bundling(_largest_bundle(farm, study, calling, may_end_early=callback is not None or target is not None))
     with ExitStack() as stack:
-        evaluator = stack.enter_context(closing(Evaluator(farm, objective, calling, bundling)))
+        try:
+            evaluator = stack.enter_context(closing(Evaluator(farm, objective, calling, bundling)))
+        except GlobalDiffers as error:
+            raise SearchError(str(error)) from None
         evaluator.deadline = time.time() + (wall_time or math.inf)
-        opened = None
+        opened = resumption = None
         if journal is not None:
             opened = stack.enter_context(Journal.open(journal, settings, Run(time.time(), farm.hosts, limit, RUNNING)))
+            resumption = Resumption(opened, study, signatures_of([objective, *rules]), timeout, retry_failed)
+        notes = stack.enter_context(supervised(journal, farm.in_task))
         runner = Runner(
             farm=farm,
             study=study,
             evaluator=evaluator,
             journal=opened,
-            notes=None if farm.in_task else stack.enter_context(supervised(journal)),
+            resumption=resumption,
+            suspects=Suspects(farm, evaluator, notes, share, study.window),
             batch=share,
             target=target,
             callback=callback,
@@ -198,7 +243,9 @@ def _batch_size(batch: int, window: int, hosts: int) -> int:
 
 def _largest_bundle(farm: Farm, study: Study, calling: Calling, may_end_early: bool) -> int:
     """Trials share a task only where none of them can tell."""
-    if calling.batched or calling.timeout or farm.in_task or farm.size > farm.hosts or not study.space.is_immutable:
+    if calling.batched or calling.timeout or calling.isolate:
+        return 1
+    if farm.in_task or farm.size > farm.hosts or not study.space.is_immutable:
         return 1
     if farm.hosts == 1:  # a serial search evaluates nothing after the trial that ends it
         return 1 if may_end_early else study.window
@@ -236,7 +283,9 @@ def _window(window: int | str | None, method: Method, batch: int, hosts: int) ->
     return batch if batch > DEFAULT_WINDOW else None
 
 
-def _starting_points(start: Params | Path | Iterable[Params | Path], space: Space) -> list[Params]:
+def _starting_points(
+    start: Params | Path | Iterable[Params | Path], space: Space, screen: Screen | None
+) -> list[Params]:
     points = []
     for item in [start] if isinstance(start, Mapping | str | os.PathLike) else start or ():
         if isinstance(item, str | os.PathLike):
@@ -246,5 +295,9 @@ def _starting_points(start: Params | Path | Iterable[Params | Path], space: Spac
             if json.dumps(nearest, sort_keys=True) != json.dumps(best.params, sort_keys=True):
                 report(f"the best of {item} is {best.params}; the nearest point in this space is {nearest}")
             item = nearest
-        points.append(space.plain(item))
+        point = space.plain(item)
+        if screen and (name := screen.broken_by(point)):
+            raise ValueError(f"the starting point {point} breaks the constraint {name}")
+        if not (screen and screen.unique and point in points):
+            points.append(point)
     return points

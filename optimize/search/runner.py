@@ -11,25 +11,34 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NoReturn
 
-from bbs.context.farm import Farm
+from bbs.context.farm import Farm, GlobalDiffers
 from subworld.errors import BbsfarmError
+from subworld.ranks import inheritance
 from subworld.ranks.mpi import report
 
-from ..storage import journal as journals
+from ..storage.contents import FINISHED, GAVE_UP, STOPPED
+from ..storage.errors import JournalError
+from ..storage.journal import Journal, refusal
 from ..storage.rows import Row, row_of
 from ..trial import Result, Trial, cost_of, values_of
 from .evaluation import Evaluator, Finished
+from .failures import Streak, Tally, exception_of
 from .progress import Progress
-from .study import Candidate, Study
-from .supervision import STRIKES, Notes
+from .resuming import Resumption
+from .study import MOST_DRAWS, Candidate, Study
+from .suspects import Suspects
 
 _SIGNAL_SPREAD = 0.05  # seconds by which a signal may reach an objective's own processes before this one
 
 
 class SearchError(BbsfarmError, RuntimeError):
-    """The search cannot go on: its first trials all failed, or the objective's number of values does not fit.
+    """The search cannot go on.
+
+    Its first trials all failed; there is an outage; the objective's number of values does not fit, or it reads a
+    global that differs among the ranks; or no point meets the constraints.
 
     Args:
         message: Why, with the traceback of the first failure.
@@ -46,8 +55,9 @@ class Runner:
     farm: Farm
     study: Study
     evaluator: Evaluator
-    journal: journals.Journal | None
-    notes: Notes | None
+    journal: Journal | None
+    resumption: Resumption | None
+    suspects: Suspects
     batch: int
     target: float | None
     callback: Callable[[Trial], object] | None
@@ -55,10 +65,10 @@ class Runner:
 
     def __post_init__(self) -> None:
         self._waiting: deque[Candidate] = deque()
-        self._suspects = self.farm.hosts * self.batch if self.notes and self.notes.death else 0
         # With no other host to feed, a whole window can be proposed at once, which finds the processor's caches warm.
         self._asks_in_bursts = self.farm.hosts == 1 and self.study.may_lag and not self.evaluator.calling.batched
-        self._replayed: set[int] = set()
+        self._replayed = self.resumption.replayed if self.resumption else set()
+        self._tally, self._streak = Tally(), Streak()
         self._called_back = self.journal.told if self.journal else 0
         self._unsaved: list[Trial] = []
         self._best: Trial | None = None
@@ -76,28 +86,44 @@ class Runner:
         # Once a trial has decided the end, those after it must not count: which of them exist depends on timing.
         trials = self.study.told + ([] if decided else self.study.untold())
         result = Result(sorted(trials, key=lambda trial: trial.number), self.study.maximize)
+        self._tally.sum_up(result.trials)
         self._show(last=True)
-        if self.notes and self._done > len(self._replayed):
-            self.notes.death = None
+        if self._done > len(self._replayed):
+            self.suspects.close()
         if self.evaluator.problem:
+            self._raise_problem(self.evaluator.problem)
+        if self._signal:
+            self._exit_on_signal(result)
+        if not trials and self.study.limit == 0 and self.study.screen:
+            raise SearchError("the search has found no point in the space that meets the constraints")
+        if self.study.has_given_up:
+            report(
+                f"the search ends after {len(trials)} trials: none of {MOST_DRAWS:,} more points was allowed and new"
+            )
+        if self.resumption and self._done == len(self._replayed):
+            self.resumption.conclude(len(trials))
+        if self.journal:
+            self.journal.state = FINISHED if decided or len(trials) == self.study.limit else STOPPED
+        return result
+
+    def _raise_problem(self, problem: Exception) -> NoReturn:
+        if self._unsaved:
             lines = [
                 json.dumps({"number": t.number, "params": t.params, "value": t.value}, default=repr)
                 for t in self._unsaved
             ]
             report("\n".join(["these results are not in the journal:", *lines]))
-            raise self.evaluator.problem
-        if self._signal:
-            kept = (
-                f"they are in {self.journal.path}, and the same command resumes"
-                if self.journal
-                else f"the best is {result.best}"
-            )
-            report(f"stopped by {signal.Signals(self._signal).name} after {self._done} evaluations; {kept}")
-            interactive = hasattr(sys, "ps1") and self._signal == signal.SIGINT
-            raise KeyboardInterrupt if interactive else SystemExit(128 + self._signal)
+        if isinstance(problem, GlobalDiffers):
+            raise SearchError(str(problem), self.study.told) from None
+        raise problem
+
+    def _exit_on_signal(self, result: Result) -> NoReturn:
+        kept = f"the best is {result.best}"
         if self.journal:
-            self.journal.state = journals.FINISHED if decided or len(trials) == self.study.limit else journals.STOPPED
-        return result
+            kept = f"they are in {self.journal.path}, and the same command resumes"
+        report(f"stopped by {signal.Signals(self._signal).name} after {self._done} evaluations; {kept}")
+        interactive = hasattr(sys, "ps1") and self._signal == signal.SIGINT
+        raise KeyboardInterrupt if interactive else SystemExit(128 + self._signal)
 
     def _search(self) -> bool:
         """Returns whether a trial has ended the search."""
@@ -120,11 +146,11 @@ class Runner:
         return False
 
     def _place(self, candidate: Candidate) -> None:
-        if entry := self.journal and self.journal.entries.pop(candidate.number, None):
-            point, trial = entry
-            params = self.study.space.restored(point, trial.params)
-            self._replayed.add(trial.number)
-            self._arrive(candidate._replace(point=point), replace(trial, params=params))
+        trial = None
+        if self.resumption:
+            candidate, trial = self.resumption.recall(candidate)
+        if trial:
+            self._arrive(candidate, trial)
         else:
             self._waiting.append(candidate)
             # A host may be waiting. But until there is a new result, the journal may yet turn out to end the search.
@@ -141,9 +167,9 @@ class Runner:
             return
         while evaluator.returned:
             evaluator.submit([evaluator.returned.popleft()])
-        if self._suspects and waiting:
+        if self.suspects.count and waiting:
             if not self.farm.busy:
-                self._try_alone(waiting.popleft())
+                self.suspects.try_(waiting.popleft())
             return
         no_more_to_come = self.study.proposed == self.study.limit
         size = self._task_size
@@ -154,27 +180,17 @@ class Runner:
             else:
                 evaluator.submit_bundle(candidates, self.journal.tail() if self.journal else None)
 
-    def _try_alone(self, candidate: Candidate) -> None:
-        """After a death, the trials that were running go one at a time. The strike stands if the job dies again."""
-        assert self.notes is not None
-        self._suspects -= 1
-        key = str(candidate.number)
-        if self.notes.strikes.get(key, 0) >= STRIKES:
-            error = f"it killed its process each time that it ran ({self.notes.death})"
-            if self.evaluator.calling.timeout and self.notes.death == "exit status 1":
-                error += ", or passed its timeout and could not be stopped"
-            report(f"trial {key} has failed: {error}")
-            self.evaluator.record([(candidate, Trial(candidate.number, candidate.params, error=error))])
-        else:
-            self.notes.strikes[key] = self.notes.strikes.get(key, 0) + 1
-            self.notes.save()
-            self.evaluator.submit([candidate])
-
     def _commit(self, results: list[Finished], rows: list[Row] | None) -> None:
+        for _, trial in results:
+            if self.journal and self.resumption and (why := self.resumption.misfit(trial)):
+                self.journal.unwanted.update(trial.number for _, trial in results)
+                raise refusal(self.journal.path, why)
+            if trial.error:
+                self._tally.announce(trial)
         if self.journal:
             try:
                 self.journal.add(rows or [row_of(candidate.point, trial) for candidate, trial in results])
-            except journals.JournalError:
+            except JournalError:
                 self._unsaved += [trial for _, trial in results]
                 raise
 
@@ -214,14 +230,18 @@ class Runner:
             earlier.value is None for earlier in told
         ):
             if self.journal:
-                self.journal.state = journals.GAVE_UP
+                self.journal.state = GAVE_UP
             first = told[0]
             raise SearchError(
                 f"the first {len(told)} trials all failed. Trial {first.number}, with {first.params}:\n"
                 f"{first.traceback or first.error}",
                 told,
             )
-        stop = self.callback is not None and len(told) > self._called_back and bool(self.callback(trial))
+        is_new = trial.number not in self._replayed
+        if self._streak.is_suspicious(trial, is_new):
+            self._check_for_outage(trial)
+        is_due = is_new or len(told) > self._called_back
+        stop = self.callback is not None and is_due and bool(self.callback(trial))
         if self.journal and not stop:  # a callback that has stopped the search gets to do so again
             self.journal.told = max(self.journal.told, len(told))
         if self.target is None or trial.value is None:
@@ -229,6 +249,28 @@ class Runner:
         if isinstance(trial.value, tuple):
             raise SearchError("target needs an objective with one value; stop from a callback instead", told)
         return stop or (trial.value >= self.target if self.study.maximize else trial.value <= self.target)
+
+    def _check_for_outage(self, failed: Trial) -> None:
+        """If a trial that has succeeded now raises the same exception, the fault is not in the parameters."""
+        good, name = self._streak.last_success, exception_of(failed)
+        assert good and name
+        again = self.evaluator.try_again(Candidate(good.number, (), dict(good.params), self.study.seed_of(good.number)))
+        if self._signal or not again or exception_of(again) != name:
+            return
+        self._drain()
+        new = [trial for trial in self.study.told + self.study.untold() if trial.number not in self._replayed]
+        victims = {trial.number for trial in self._streak.victims(new, name)}
+        afterwards = "."
+        if self.journal:
+            self.journal.unwanted = victims
+            self.journal.told = min(self.journal.told, *victims)
+            self.journal.circumstances["outage"] = failed.error
+            afterwards = f"; they are not kept in {self.journal.path}, so the same command runs them again."
+        raise SearchError(
+            f"an outage: every new trial raises {name}, and so does trial {good.number}, which had succeeded. "
+            f"The search has stopped after {len(victims)} such failures{afterwards}\n{failed.traceback}",
+            self.study.told,
+        )
 
     def _drain(self) -> None:
         """What has started may finish, and goes into the journal."""
@@ -257,7 +299,7 @@ class Runner:
         ours = not self.farm.in_task and threading.current_thread() is threading.main_thread()
         defaults = signal.SIG_DFL, signal.default_int_handler
         numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if ours and signal.getsignal(n) in defaults]
-        before = {number: signal.signal(number, stop) for number in numbers}
+        before = {number: inheritance.handle_signal(number, stop) for number in numbers}
         try:
             yield
         finally:

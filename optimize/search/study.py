@@ -11,11 +11,17 @@ import numpy as np
 from ..methods import METHODS, Method
 from ..methods.base import Position
 from ..methods.operators import Breeding, own_generator
+from ..methods.sweeps import size_of
 from ..space import Params, Space
 from ..trial import Trial, cost_of
 from .randomness import ASK, START, TELL, TrialSeeds, seeded
+from .screening import Screen
 
 DEFAULT_WINDOW = 24
+MOST_DRAWS = 100_000  # for one trial
+_OWN_DRAWS = 30  # after so many, a method of ours is stuck where nothing is allowed, and random points take over
+
+Proposal = tuple[tuple[float, ...], Params]  # a point, and its parameters
 
 
 class Candidate(NamedTuple):
@@ -40,8 +46,12 @@ class Study:
         starts: Sequence[Params] = (),
         window: int | None = None,
         ordered: bool = True,
+        screen: Screen | None = None,
     ) -> None:
         self.space, self.method, self.seed, self.maximize, self.ordered = space, method, seed, maximize, ordered
+        self.screen = screen
+        self.has_given_up = False  # no further point could be found that the screen accepts
+        self._is_finite = size_of(method, space) is not None
         self._starts = [(space.point(params), space.plain(params)) for params in starts]
         method.starts = [np.array(point) for point, _ in self._starts]
         method.window = window or method.window
@@ -71,27 +81,50 @@ class Study:
         if number < len(self._starts):
             point, params = self._starts[number]
         else:
-            proposal = self._proposal(number)
-            if proposal is None:
+            if (proposal := self._proposal(number)) is None:
                 self.limit = number
                 return None
-            point = tuple(np.asarray(proposal, float).ravel().tolist())
-            if len(point) != len(self.space) or not all(0 <= u <= 1 for u in point):
-                kind = type(self.method).__name__
-                raise ValueError(f"{kind}.ask must give {len(self.space)} numbers from 0 to 1, not {proposal!r}")
-            params = self.space.params(point)
+            point, params = proposal
+        if self.screen:
+            self.screen.note(params)
         self.proposed += 1
         return Candidate(number, point, params, self._seeds.of_objective(number))
 
-    def _proposal(self, number: int) -> Position | Sequence[float] | None:
+    def seed_of(self, number: int) -> int:
+        return self._seeds.of_objective(number)
+
+    def _proposal(self, number: int) -> Proposal | None:
         if not self._is_ours:
             with seeded(ASK, number, self.seed) as rng:
-                return self.method.ask(rng)
+                return self._draw(rng)
         rng = self._seeds.generator(number)
         first = rng.random()
         if self._random:
             self._random.seed(first)
-        return self.method.ask(rng)
+        return self._draw(rng)
+
+    def _draw(self, rng: np.random.Generator) -> Proposal | None:
+        method, screen = self.method, self.screen
+        if screen and screen.is_exhausted:
+            return None
+        proposal, draws = self._checked(method.ask(rng)), 1
+        while screen and proposal and not screen.accepts(proposal[1]):
+            if draws == MOST_DRAWS and not self._is_finite:
+                self.has_given_up = True
+                return None
+            is_stuck = draws >= _OWN_DRAWS and self._is_ours and method.learns
+            proposal = self._checked(rng.random(len(self.space)) if is_stuck else method.ask_again(rng))
+            draws += 1
+        return proposal
+
+    def _checked(self, position: Position | Sequence[float] | None) -> Proposal | None:
+        if position is None:
+            return None
+        point = tuple(np.asarray(position, float).ravel().tolist())
+        if len(point) != len(self.space) or not all(0 <= u <= 1 for u in point):
+            kind = type(self.method).__name__
+            raise ValueError(f"{kind}.ask must give {len(self.space)} numbers from 0 to 1, not {position!r}")
+        return point, self.space.params(point)
 
     def arrive(self, candidate: Candidate, trial: Trial) -> None:
         self._arrived[trial.number] = candidate, trial

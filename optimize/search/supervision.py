@@ -1,70 +1,92 @@
-"""What a search and `bbsfarm run` tell each other across restarts, through one small file."""
+"""What a job and `bbsfarm run` tell each other across restarts, through small files in one folder."""
 
 from __future__ import annotations
 
 import atexit
+import hashlib
 import json
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from pathlib import Path
 
+from subworld.ranks import mpi
+
 VARIABLE = "BBSFARM_NOTES"
 STRIKES = 2  # a candidate is blamed when its process has died this often with nothing else running
+# Files that tell of one launch.
+EXITED = "exited"  # the master came to its end, whatever its status
+RAISED = "raised"  # an uncaught exception ended it
+STEP = "step"  # holds its name, if it is a step of Slurm
+
+_folder = os.environ.pop(VARIABLE, None)  # a child process that searches is no part of the job
 
 
 @dataclass
 class Notes:
-    journal: str | None = None  # of the latest search
+    """On one search, or on those of the script that have no journal."""
+
+    journal: str | None = None
     searching: bool = False  # still true after the job has ended: a process died
-    exited: bool = False  # the master came to its end, whatever its status
     death: str | None = None  # how the last job died, if it did so in this search
     strikes: dict[str, int] = field(default_factory=dict)  # by trial number
 
-    @classmethod
-    def load(cls, path: str | None = None) -> Notes | None:
-        """None if nothing supervises this job."""
-        with suppress(OSError, KeyError):
-            return cls(**json.loads(Path(path or os.environ[VARIABLE]).read_text()))
-        return None
+    def _path(self, folder: str) -> Path:
+        return Path(folder, hashlib.sha256(os.fsencode(self.journal or "")).hexdigest()[:24] + ".json")
 
-    def save(self, path: str | None = None) -> None:
-        target = path or os.environ[VARIABLE]
+    def save(self, folder: str | None = None) -> None:
+        path = self._path(folder or _folder or "")
+        draft = path.with_suffix(f".{os.getpid()}")
         with suppress(OSError):  # the search matters more than its notes
-            Path(target + ".new").write_text(json.dumps(asdict(self)))
-            os.replace(target + ".new", target)
+            draft.write_text(json.dumps(asdict(self)))
+            draft.replace(path)
+
+    def as_saved(self, folder: str) -> Notes:
+        with suppress(OSError, ValueError):
+            return Notes(**json.loads(self._path(folder).read_text()))
+        return self
+
+
+def all_notes(folder: str) -> list[Notes]:
+    return [Notes(**json.loads(path.read_text())) for path in sorted(Path(folder).glob("*.json"))]
+
+
+def _mark(name: str, text: str = "") -> None:
+    if _folder and not mpi.is_inherited():
+        with suppress(OSError):
+            Path(_folder, name).write_text(text)
 
 
 @cache
-def _note_normal_exit() -> None:
+def _watch_master() -> None:
     """MPICH's launcher gives `sys.exit(9)` and SIGKILL the same status."""
-
-    def note() -> None:
-        if notes := Notes.load():
-            notes.exited = True
-            notes.save()
-
-    atexit.register(note)
+    atexit.register(_mark, EXITED)
+    with suppress(AttributeError, ValueError, OSError):
+        sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
 
 
 @contextmanager
-def supervised(journal: str | os.PathLike[str] | None) -> Iterator[Notes | None]:
-    """Under `bbsfarm run`, notes that a search is under way. Yields the notes if a death is to be looked into."""
-    notes = Notes.load()
-    if notes is None:
+def supervised(journal: str | os.PathLike[str] | None, in_task: bool) -> Iterator[Notes | None]:
+    """Under `bbsfarm run`, notes that a search is under way, and yields its notes."""
+    if not _folder or mpi.is_inherited() or (in_task and journal is None):
         yield None
         return
-    path = None if journal is None else os.path.abspath(journal)
-    if notes.journal != path and notes.death is None:
-        notes.journal = path
-        notes.strikes = {}
+    notes = Notes(None if journal is None else os.path.abspath(journal)).as_saved(_folder)
     notes.searching = True
-    _note_normal_exit()
     notes.save()
+    if not in_task:
+        _watch_master()
     try:
-        yield notes if notes.journal == path else None  # else this is an earlier search of the script, replayed
+        yield notes
     finally:
         notes.searching = False
         notes.save()
+
+
+if _folder:
+    mpi.on_script_error.append(lambda: _mark(RAISED))  # srun gives an abort the status of a kill
+    if (_launch := mpi.launcher()) and _launch.step and _launch.rank == 0:
+        _mark(STEP, _launch.step)

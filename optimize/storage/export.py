@@ -8,9 +8,9 @@ import json
 import math
 
 from ..trial import values_of
-from .journal import Contents
+from .contents import Contents
 
-VERSION = 1
+VERSION = 2  # adds the outputs; an export of trials that have none stays of version 1
 
 
 def _cell(value: object) -> object:
@@ -26,6 +26,8 @@ def as_csv(contents: Contents) -> str:
     count = len(values_of(result.best.value)) if result.best else 1
     columns = ["value"] if count == 1 else [f"value_{k}" for k in range(count)]
     columns += ["error", "subworld", "started", "ended"]
+    outputs = list(dict.fromkeys(name for trial in result.trials for name in trial.outputs))
+    columns += [f"outputs.{name}" for name in outputs]
     prefix = "" if {"number", *columns}.isdisjoint(names) else "params."
     text = io.StringIO()
     writer = csv.writer(text)
@@ -33,7 +35,7 @@ def as_csv(contents: Contents) -> str:
     for t in result.trials:
         values = [None] * count if t.value is None else values_of(t.value)
         row = [t.number, *(t.params[name] for name in names), *values, t.error, t.subworld, t.started, t.ended]
-        writer.writerow(map(_cell, row))
+        writer.writerow(map(_cell, [*row, *map(t.outputs.get, outputs)]))
     return text.getvalue()
 
 
@@ -48,4 +50,7 @@ def _strict(value: object) -> object:
 
 def as_json(contents: Contents) -> str:
     trials = [vars(trial) for trial in contents.result.trials]
-    return json.dumps(_strict({"version": VERSION, "settings": contents.settings, "trials": trials}), indent=1) + "\n"
+    if not (has_outputs := any(trial["outputs"] for trial in trials)):
+        trials = [{name: value for name, value in trial.items() if name != "outputs"} for trial in trials]
+    exported = {"version": VERSION if has_outputs else 1, "settings": contents.settings, "trials": trials}
+    return json.dumps(_strict(exported), indent=1) + "\n"

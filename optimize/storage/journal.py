@@ -1,169 +1,40 @@
-"""The journal: one SQLite file with a search's settings, its runs and its trials, all as JSON or plain columns."""
+"""The journal, as one run of a search writes it. A result goes to the tail at once, and to the tables soon after."""
 
 from __future__ import annotations
 
-import fcntl
+import errno
 import json
 import math
 import os
-import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from subworld.errors import BbsfarmError
+from subworld import interruption
 from subworld.ranks.mpi import report
 
-from ..trial import Result, values_of
-from .rows import ENDED, NUMBER, Entry, Row, entry_of
-from .tail import Address, Line, Sheet, read_tail, remove_tail, rows_of_run, tail_folder
+from . import contents
+from .contents import GAVE_UP, RUNNING, STOPPED, Contents
+from .database import Run, Writer
+from .errors import JournalError
+from .lock import locked
+from .rows import ENDED, NUMBER, Entry, Row
+from .tail import Address, masters_sheet, read_tail, remove_tail, rows_of_run, tail_folder
 
-VERSION = 1
-_APPLICATION = int.from_bytes(b"bbsf")
-_SCHEMA = """
-CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE runs (
-    started REAL NOT NULL, subworlds INTEGER NOT NULL, evaluations INTEGER, state TEXT NOT NULL, told INTEGER NOT NULL
-);
-CREATE TABLE trials (
-    number INTEGER PRIMARY KEY, point TEXT NOT NULL, params TEXT NOT NULL, value TEXT,
-    error TEXT, traceback TEXT, subworld INTEGER, started REAL, ended REAL
-)"""
-_UPDATE_RUN = "UPDATE runs SET state = ?, told = ? WHERE rowid = (SELECT max(rowid) FROM runs)"
-_PUT_TRIAL = "REPLACE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
-_COMMITS = 20  # the most in a second; further results wait in the tail
-RUNNING, FINISHED, STOPPED, GAVE_UP = "running", "finished", "stopped", "gave up"
+interruption.protect(__name__)
 
+_SHARE = 0.1  # of a pause between results, that may then be spent waiting for the disk
+_PAUSE, _MOST_CREDIT = 0.1, 0.5  # seconds: from which on the rest of that share is saved up; and how much of it
+_PERIOD = 1.0  # seconds, after which a result is in the tables at the latest
+_BYTES_A_SECOND = 20e6  # a larger file is written less often
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
-class JournalError(BbsfarmError, ValueError):
-    """A journal cannot be read, written or resumed. The text says why, and the file keeps what it holds."""
-
-
-class Run(NamedTuple):
-    started: float
-    subworlds: int
-    evaluations: int | None
-    state: str
-    told: int = 0  # how many trials the callback has had
-
-
-@dataclass(frozen=True)
-class Contents:
-    settings: dict[str, Any]
-    runs: list[Run]
-    entries: list[Entry]
-
-    @property
-    def result(self) -> Result:
-        return Result([trial for _, trial in self.entries], self.settings["direction"] == "maximize")
-
-
-def _connect(path: Path, mode: str) -> sqlite3.Connection:
-    uri = f"{path.absolute().as_uri()}?mode={mode}"
-    return sqlite3.connect(uri, uri=True, timeout=60, isolation_level=None, check_same_thread=False)
-
-
-def _contents(database: sqlite3.Connection, path: Path, tail: list[Line]) -> Contents | None:
-    """None if the file is empty. The tables are fetched first, so that a running search is held up briefly."""
-    try:
-        with database:
-            database.execute("BEGIN")
-            application, version = (
-                database.execute(f"PRAGMA {x}").fetchone()[0] for x in ("application_id", "user_version")
-            )
-            if not application and not database.execute("SELECT 1 FROM sqlite_master").fetchone():
-                if path.stat().st_size % 512:  # SQLite takes a file of one byte for an empty database
-                    raise JournalError(f"{path} is not a bbsfarm journal")
-                return None
-            if application != _APPLICATION:
-                raise JournalError(f"{path} is not a bbsfarm journal, but some other SQLite file")
-            if version > VERSION:
-                raise JournalError(f"{path} has journal format {version}; this bbsfarm reads up to {VERSION}")
-            settings, runs, trials = (
-                database.execute(f"SELECT * FROM {table} ORDER BY rowid").fetchall()
-                for table in ("settings", "runs", "trials")
-            )
-        runs = [Run(*run) for run in runs]
-        if runs and (rows := rows_of_run(tail, runs[-1].started)):
-            told = max(line.told for line in tail if line.run_started == runs[-1].started)
-            runs[-1] = runs[-1]._replace(told=max(runs[-1].told, told))
-            trials = sorted({row[NUMBER]: row for row in trials + rows}.values())
-        return Contents({k: json.loads(v) for k, v in settings}, runs, _of_full_length(list(map(entry_of, trials))))
-    except sqlite3.OperationalError as error:
-        raise JournalError(f"cannot read the journal {path}: {error}") from None
-    except (sqlite3.DatabaseError, json.JSONDecodeError, TypeError) as error:
-        raise JournalError(f"{path} is not a bbsfarm journal, or it is damaged: {error}") from None
-
-
-def _of_full_length(entries: list[Entry]) -> list[Entry]:
-    """A search stops when its objective returns too few values. Those trials do not count, and run again."""
-    longest = max((len(values_of(trial.value)) for _, trial in entries), default=1)
-    return [(point, t) for point, t in entries if t.value is None or len(values_of(t.value)) == longest]
-
-
-def read(path: str | os.PathLike[str]) -> Contents:
-    """Safe while a search writes."""
-    file = Path(path)
-    if not file.is_file():
-        raise JournalError(f"there is no journal {file}")
-    tail = read_tail(file)  # first, so that what moves from the tail to the tables meanwhile is not missed
-    try:
-        # Writable where possible, so that SQLite can undo a commit that a kill cut short.
-        with closing(_connect(file, "rw" if os.access(file, os.W_OK) else "ro")) as database:
-            contents = _contents(database, file, tail)
-    except sqlite3.Error as error:
-        raise JournalError(f"cannot read the journal {file}: {error}") from None
-    if contents is None:
-        raise JournalError(f"{file} is not a bbsfarm journal yet: it is empty")
-    return contents
-
-
-def read_journal(path: str | os.PathLike[str]) -> Result:
-    """The trials in the journal at `path`, as a `Result`. It can be read while its search runs.
-
-    Raises JournalError if the file is missing, damaged, no journal, or of a later format.
-    """
-    return read(path).result
-
-
-def _lock_path(path: str | os.PathLike[str]) -> str:
-    """Not the journal itself: on NFS such a lock would clash with SQLite's own."""
-    return os.path.realpath(path) + ".lock"
-
-
-def is_in_use(path: str | os.PathLike[str]) -> bool:
-    try:
-        with open(_lock_path(path)) as lock:
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
-
-
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """The kernel frees the lock when the process dies, however it dies."""
-    name = _lock_path(path)
-    for _ in range(40):  # a reader, or a job that is just dying, may hold it for a moment
-        with open(name, "a") as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                held = os.path.samestat(os.fstat(lock.fileno()), os.stat(name))
-            except (BlockingIOError, FileNotFoundError):
-                held = False
-            if held:
-                try:
-                    yield
-                finally:
-                    with suppress(OSError):
-                        os.unlink(name)
-                return
-        time.sleep(0.05)
-    raise JournalError(f"another search is writing to {path}; stop it first, or give this one its own journal")
+# A child that was forked in the middle of another thread's use of SQLite could not use it.
+_writing = threading.RLock()
+os.register_at_fork(before=_writing.acquire, after_in_parent=_writing.release, after_in_child=_writing.release)
 
 
 def _differences(old: object, new: object, name: str = "") -> Iterator[str]:
@@ -176,23 +47,45 @@ def _differences(old: object, new: object, name: str = "") -> Iterator[str]:
         yield f"{name} was {old}, and is now {new}"
 
 
-class Journal:
-    """Open for one run of a search. It may be written from two threads."""
+def refusal(path: Path, why: str) -> JournalError:
+    """The error for a search that cannot go on from this journal."""
+    return JournalError(
+        f"{path} holds another search: {why}. To go on from its best, give start={str(path)!r} and a new journal."
+    )
 
-    def __init__(self, database: sqlite3.Connection, path: Path, run: Run) -> None:
-        self.path, self._database = path, database
-        self.entries: dict[int, Entry] = {}  # of earlier runs
+
+class Journal:
+    """It may be written from two threads. An old file stays as it is until the run has a result, or ends well."""
+
+    def __init__(self, path: Path, writer: Writer, run: Run, old: Contents | None) -> None:
+        self.path = path
+        self.earlier_runs = old.runs if old else []
+        self.entries: dict[int, Entry] = {entry[1].number: entry for entry in old.entries} if old else {}
+        self.circumstances: dict[str, Any] = {}
         self.state = STOPPED  # what the run will have come to
-        self.told = 0
+        self.told = old.runs[-1].told if old else 0
         self.stopped_at = math.inf  # what has ended after this Unix time may have been cut short
-        self._run_started = run.started
-        self._address = str(tail_folder(path)), run.started
-        self._has_tail = False
-        self._sheet = Sheet(*self._address)
-        self._uncommitted: list[Row] = []  # those on that sheet
+        self.unwanted: set[int] = set()  # the numbers of this run's trials that are to run again in the next
+        self._writer, self._run = writer, run
+        self._dropped: Collection[int] = old.misfits if old else []
+        self._unwritten = [row for row in old.in_tail if row[NUMBER] in self.entries] if old else []
+        self._sheets = [masters_sheet(self.tail(), 0)]  # those with the unwritten rows; the last takes more
+        self._writes = 0
+        self._has_begun = False
+        self._problem: JournalError | None = None
         self._lock = threading.Lock()
-        self._synced = 0.0
-        self._commits = 0  # since then
+        self._added_at, self._write_takes, self._credit = time.monotonic(), 0.0, 0.0
+        self._ending = threading.Event()
+        self._keeper: threading.Thread | None = None
+        if old and old.runs[-1].state == GAVE_UP:
+            self._forget_failures()
+
+    def _forget_failures(self) -> None:
+        """A search that gave up had nothing but failures from a mistake, which the user has now had time to mend."""
+        failed = {number for number, (_, trial) in self.entries.items() if trial.value is None}
+        self.entries = {number: entry for number, entry in self.entries.items() if number not in failed}
+        self._dropped = [*self._dropped, *failed]
+        self.told = 0
 
     @classmethod
     @contextmanager
@@ -206,97 +99,119 @@ class Journal:
             ) from None
         with ExitStack() as stack:
             try:
-                stack.enter_context(_locked(file))
-                journal = cls(stack.enter_context(closing(_connect(file, "rwc"))), file, run)
-            except (OSError, sqlite3.Error) as error:
-                raise JournalError(f"cannot open the journal {file}: {getattr(error, 'strerror', error)}") from None
-            journal.begin(settings, run)
+                stack.enter_context(locked(file))
+                writer = stack.enter_context(closing(Writer(file, settings)))
+            except OSError as error:
+                raise JournalError(f"cannot open the journal {file}: {error.strerror}") from None
+            old = contents.load(file) if writer.size else None
+            if old and (differences := list(_differences(old.settings, settings))):
+                raise refusal(file, "; ".join(differences))
+            journal = cls(file, writer, run, old)
+            if old is None:
+                journal._begin([])
+            is_refused = True
             try:
                 yield journal
+                is_refused = False
             finally:
-                journal.end()
-
-    def end(self) -> None:
-        with self._lock:
-            self._sheet.close()
-            # A task that was interrupted has left the first results of its bundle on its sheet only.
-            rows = rows_of_run(read_tail(self.path, masters=False), self._run_started)
-            try:
-                self._commit([row for row in rows if row[ENDED] <= self.stopped_at], self.state, sync=True)
-            except JournalError:
-                if self._has_tail:
-                    report(f"the last results may be in {tail_folder(self.path)} only; keep that beside the journal")
-            else:
-                remove_tail(self.path)
-
-    def begin(self, settings: dict[str, Any], run: Run) -> None:
-        tail = read_tail(self.path)
-        old = _contents(self._database, self.path, tail)
-        if old and (differences := list(_differences(old.settings, settings))):
-            raise JournalError(
-                f"{self.path} holds another search: {'; '.join(differences)}. "
-                f"To go on from its best, give start={str(self.path)!r} and a new journal."
-            )
-        # A search that gave up had nothing but failures from a mistake, which the user has now had time to mend.
-        retry = old is not None and old.runs[-1].state == GAVE_UP
-        self.told = old.runs[-1].told if old and not retry else 0
-        with self._transaction(sync=True) as database:
-            if old is None:
-                for statement in (
-                    *_SCHEMA.split(";"),
-                    f"PRAGMA application_id = {_APPLICATION}",
-                    f"PRAGMA user_version = {VERSION}",
-                ):
-                    database.execute(statement)
-                database.executemany(
-                    "INSERT INTO settings VALUES (?, ?)", [(k, json.dumps(v)) for k, v in settings.items()]
-                )
-            else:
-                database.executemany(_PUT_TRIAL, rows_of_run(tail, old.runs[-1].started))
-            if retry:
-                database.execute("DELETE FROM trials WHERE value IS NULL")
-            database.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?)", run._replace(told=self.told))
-        remove_tail(self.path)
-        if old:
-            self.entries = {t.number: (point, t) for point, t in old.entries if not (retry and t.value is None)}
-
-    @contextmanager
-    def _transaction(self, sync: bool) -> Iterator[sqlite3.Connection]:
-        """Each outlives the process. With `sync` it also waits for the disk, and so outlives the machine."""
-        if sync:
-            self._synced, self._commits = time.monotonic(), 0
-        self._commits += 1
-        try:
-            self._database.execute(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}")
-            with self._database:
-                self._database.execute("BEGIN IMMEDIATE")
-                yield self._database
-        except sqlite3.Error as error:
-            raise JournalError(
-                f"cannot write to the journal {self.path} ({error}); is the disk full? "
-                "What it holds is safe, and the same command resumes from there."
-            ) from None
-
-    def _commit(self, rows: list[Row], state: str, sync: bool) -> None:
-        with self._transaction(sync) as database:
-            database.executemany(_PUT_TRIAL, self._uncommitted + rows)
-            database.execute(_UPDATE_RUN, [state, self.told])
-        self._uncommitted = []
-        self._sheet.close()
+                if journal._has_begun or not is_refused or journal.state == GAVE_UP:
+                    journal._end()
 
     def tail(self) -> Address:
-        """Where any rank may put results on a sheet. The folder is made when it is first needed."""
-        if not self._has_tail:
-            self._has_tail = True
-            with suppress(OSError):  # then no sheet can be written, and the search does without
-                tail_folder(self.path).mkdir(exist_ok=True)
-        return self._address
+        """Where any rank may put results on a sheet, once this run has had its first."""
+        return str(tail_folder(self.path)), self._run.started
 
     def add(self, rows: list[Row]) -> None:
-        """When it returns, the trials outlive the process."""
+        """When it returns, the trials outlive the process; within a second, the machine too."""
+        if self._problem:
+            raise self._problem
+        if not self._has_begun:
+            self._begin(rows)
+            return
         with self._lock:
-            sync = time.monotonic() > self._synced + 1
-            if not sync and self._commits >= _COMMITS and self.tail() and self._sheet.append(rows, self.told):
-                self._uncommitted += rows
-            else:
-                self._commit(rows, RUNNING, sync)
+            if is_safe := self._sheets[-1].append(rows, self.told):
+                self._unwritten += rows
+        if is_safe:
+            self._secure()
+        else:
+            self._write(rows)
+
+    def _secure(self) -> None:
+        """Waits for the disk as far as the pauses between results pay for that. Else the sheet's timer sees to it."""
+        start = time.monotonic()
+        pause = start - self._added_at
+        if pause > _PAUSE:
+            self._credit = min(self._credit + pause * _SHARE, _MOST_CREDIT)
+        if pause * _SHARE > self._write_takes:
+            self._try_to_write()
+            self._write_takes = time.monotonic() - start
+        else:
+            if self._credit > 0:  # a burst, as when several slow trials end together
+                with self._lock:
+                    self._sheets[-1].sync()
+            if self._keeper is None:
+                self._keeper = threading.Thread(target=self._keep, name="bbsfarm journal", daemon=True)
+                self._keeper.start()
+        self._added_at = time.monotonic()
+        if self._credit > 0:
+            self._credit -= self._added_at - start
+
+    def _begin(self, rows: list[Row]) -> None:
+        """The tail counts only once the tables know of its run. What an earlier run has left there goes."""
+        self._write(rows)
+        self._has_begun = True
+        remove_tail(self.path, keep_folder=True)
+
+    def _keep(self) -> None:
+        while not self._ending.wait(_PERIOD + self._writer.size / _BYTES_A_SECOND):
+            if self._unwritten:
+                self._try_to_write()
+
+    def _try_to_write(self) -> None:
+        """If that fails, the rows are safe in the tail, and the search learns of it with its next result."""
+        try:
+            self._write([])
+        except JournalError as error:
+            self._problem = error
+
+    def _write(self, more: list[Row], state: str = RUNNING, unwanted: Collection[int] = ()) -> None:
+        """Moves the unwritten rows to the tables, with some more."""
+        with _writing:
+            with self._lock:
+                self._writes += 1
+                rows, sheets = self._unwritten.copy(), self._sheets.copy()
+                self._sheets.append(masters_sheet(self.tail(), self._writes))
+            run = self._run._replace(state=state, told=self.told, circumstances=self.circumstances)
+            wanted = [row for row in rows + more if row[NUMBER] not in unwanted]
+            try:
+                self._writer.write(tail_folder(self.path), run, wanted, [*self._dropped, *unwanted])
+            except OSError as error:
+                raise JournalError(
+                    f"cannot write to the journal {self.path} ({error.strerror})"
+                    f"{'; is the disk full?' if error.errno in _NO_ROOM else '.'} "
+                    "What it holds is safe, and the same command resumes from there."
+                ) from None
+            with self._lock:
+                del self._unwritten[: len(rows)], self._sheets[: len(sheets)]
+                self._dropped = []
+            for sheet in sheets:
+                sheet.discard()
+
+    def _end(self) -> None:
+        self._ending.set()
+        if self._keeper:
+            self._keeper.join()
+        # A task that was interrupted has left the first results of its bundle on its sheet only.
+        rows = rows_of_run(read_tail(self.path, masters=False), self._run.started)
+        try:
+            self._write([row for row in rows if row[ENDED] <= self.stopped_at], self.state, self.unwanted)
+        except JournalError as error:
+            if self._unwritten or rows:
+                report(f"{error}\nThe last results are in {tail_folder(self.path)} only; keep that beside the journal")
+            with suppress(OSError):
+                tail_folder(self.path).rmdir()
+        else:
+            remove_tail(self.path)
+        finally:
+            for sheet in self._sheets:
+                sheet.close()

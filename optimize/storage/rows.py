@@ -10,8 +10,8 @@ from typing import Any
 from ..trial import Trial
 
 Entry = tuple[tuple[float, ...], Trial]  # a point in the unit cube, and its trial
-Row = tuple[Any, ...]  # the columns in order; point, params and value are JSON
-NUMBER, ENDED = 0, 8
+Row = tuple[Any, ...]  # the columns in order; point, params, value and outputs are JSON
+NUMBER, ENDED, OUTPUTS = 0, 8, 9
 
 _quoted = lru_cache(4096)(json.dumps)
 
@@ -38,26 +38,37 @@ def row_of(point: tuple[float, ...], trial: Trial) -> Row:
         trial.subworld,
         trial.started,
         trial.ended,
+        json.dumps(trial.outputs) if trial.outputs else None,
     )
 
 
 def entry_of(row: Row) -> Entry:
     """The inverse of `row_of`."""
-    number, point, params, text, error, traceback, subworld, started, ended = row
+    number, point, params, text, error, traceback, subworld, started, ended, outputs = row
     value = text and json.loads(text)
     value = tuple(value) if isinstance(value, list) else value
-    trial = Trial(number, json.loads(params), value, error, traceback, subworld, started, ended)
+    trial = Trial(
+        number,
+        json.loads(params),
+        value,
+        error,
+        traceback,
+        subworld,
+        started,
+        ended,
+        json.loads(outputs) if outputs else {},
+    )
     return tuple(json.loads(point)), trial
 
 
 def row_as_json(row: Row) -> str:
     """A list, in which the columns that are JSON already stand as they are."""
-    number, point, params, value, *rest = row
-    return f"[{number}, {point}, {params}, {value or 'null'}, {', '.join(map(_json, rest))}]"
+    number, point, params, value, *rest, outputs = row
+    return f"[{number}, {point}, {params}, {value or 'null'}, {', '.join(map(_json, rest))}, {outputs or 'null'}]"
 
 
 def row_from_json(columns: list[Any]) -> Row:
     """The inverse of `row_as_json`, once that is parsed."""
-    number, point, params, value, error, traceback, subworld, started, ended = columns
-    text = None if value is None else json.dumps(value)
-    return number, json.dumps(point), json.dumps(params), text, error, traceback, subworld, started, ended
+    number, point, params, value, error, traceback, subworld, started, ended, outputs = columns
+    value, outputs = (None if each is None else json.dumps(each) for each in (value, outputs))
+    return number, json.dumps(point), json.dumps(params), value, error, traceback, subworld, started, ended, outputs

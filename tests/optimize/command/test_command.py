@@ -130,3 +130,69 @@ def test_the_json_export_of_version_1_keeps_its_layout(bbsfarm, tmp_path):
     shutil.copy(DATA / "journal-1.db", tmp_path / "run.db")
     exported = json.loads(bbsfarm("export", "run.db", "--format", "json").out)
     assert exported == json.loads((DATA / "export-1.json").read_text())
+
+
+def test_run_starts_a_module_with_its_arguments(bbsfarm, tmp_path):
+    (lab := tmp_path / "lab").mkdir()
+    (lab / "__init__.py").write_text("def error(p): return p['x']\n")
+    (lab / "fit.py").write_text(
+        "import sys\nfrom optimize import Real, minimize\nfrom . import error\n"
+        "print(len(minimize(error, {'x': Real(0, 1)}, evaluations=5).trials), sys.argv[1:])\n"
+    )
+    assert bbsfarm("run", "-n", 2, "-m", "lab.fit", "-m", "-n").out == "5 ['-m', '-n']\n"
+    assert "the name of a module" in bbsfarm("run", "-m", "lab/fit.py", status=1).err
+
+
+def test_run_restarts_searches_in_tasks_and_blames_only_the_guilty_trial(launcher, bbsfarm, tmp_path):
+    trials = minimize(bowl, PLANE, method="random", evaluations=30).trials
+    script = launcher.script(f"""
+        from functools import partial
+        from objectives import *
+        from optimize import minimize
+        def error(cell, params):
+            time.sleep(0.01)
+            return os.abort() if (cell, params["x"]) == (1, {trials[12].params["x"]}) else bowl(params)
+        def fit(cell): minimize(partial(error, cell), PLANE, method="random", evaluations=30, journal=f"{{cell}}.db")
+        pc = ParallelContext()
+        pc.runworker()
+        pc.map(fit, range(3))
+    """)
+    assert bbsfarm("run", "-n", 3, script).err.count("restarting") == 1
+    first, second, third = (committed(tmp_path / f"{cell}.db") for cell in range(3))
+    assert "SIGABRT" in second.pop(12).error
+    assert [first, second, third] == [trials, trials[:12] + trials[13:], trials]
+
+
+@pytest.mark.parametrize(("bound", "status"), [(1, 0), (-9, 1)])
+def test_searches_under_mpiexec_pytest(launcher, tmp_path, bound, status):
+    (tmp_path / "test_fits.py").write_text(
+        "import pytest, time\nfrom optimize import Real, minimize\ntarget = 0\n"
+        "def error(p): return time.sleep(0.01) or p['x'] + target\n"
+        "@pytest.mark.parametrize('wanted', [1, 5])\n"
+        "def test_fit(wanted, monkeypatch):\n"
+        "    monkeypatch.setitem(globals(), 'target', wanted)\n"
+        "    trials = minimize(error, {'x': Real(0, 1)}, evaluations=30).trials\n"
+        "    assert {t.subworld for t in trials} == {0, 1}\n"
+        f"    assert all(0 <= t.value - wanted <= {bound} for t in trials)\n"
+    )
+    outcome = launcher.start(2, BIN / "pytest", "-q", "-p", "no:cacheprovider", "test_fits.py").finish(status)
+    assert ("2 failed" if status else "2 passed") in outcome.out
+
+
+def test_a_worker_whose_exit_was_caught_leaves_the_next_search_too(job):
+    source = """
+        from objectives import *
+        from optimize import minimize
+        for attempt in range(2):
+            try: show(len(minimize(bowl, PLANE, evaluations=10).trials))
+            except SystemExit: show("exit")
+    """
+    assert sorted(map(str, job(2, source).shown)) == ["10", "10", "exit", "exit"]
+
+
+def test_ranks_of_srun_that_mpi_has_not_joined_say_so_and_stop(job):
+    step = {"SLURM_JOB_ID": "1", "SLURM_STEP_ID": "0", "SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "3"}
+    source = "show(ParallelContext().nhost())"
+    assert "srun started 3 processes" in job(0, source, env=step, status=1).err
+    assert job(0, source, env=step | {"SLURM_PTY_PORT": "1"}).value == 1
+    assert job(2, source, env=step).shown == [2, 2]

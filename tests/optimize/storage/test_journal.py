@@ -45,16 +45,16 @@ def test_a_run_resumes_and_extends(journal, method):
     assert [path.name for path in journal.parent.iterdir()] == ["run.db"]
 
 
-@pytest.mark.slow
-def test_killed_at_20_random_moments_a_search_equals_the_unbroken_one(launcher, journal):
-    luck, total, seeds = random.Random(1), 700, []
+@pytest.mark.parametrize("kills", [pytest.param(20, marks=pytest.mark.slow), pytest.param(200, marks=pytest.mark.soak)])
+def test_killed_at_random_moments_a_search_equals_the_unbroken_one(launcher, journal, kills):
+    luck, total, seeds = random.Random(1), 35 * kills, []
     unbroken = minimize(
         lambda params: seeds.append(trial_seed()) or flaky(params), SPACE, evaluations=total, seed=5
     ).trials
-    for attempt in range(21):
+    for attempt in range(kills + 1):
         before = committed(journal)
         running = launcher.start(luck.choice([0, 2, 3, 4]), SEARCH, attempt, total)
-        if attempt == 20:
+        if attempt == kills:
             running.finish()
         else:
             goal = len(before) + luck.randrange(8)

@@ -1,5 +1,6 @@
-"""Results that come faster than they can be committed."""
+"""Results that come faster than the tables can be written."""
 
+import itertools
 import json
 import math
 import shutil
@@ -20,7 +21,9 @@ from optimize.storage import rows, tail
 def killed(tmp_path, monkeypatch):
     """The journal as a kill after trial 59 would leave it."""
     (live := tmp_path / "live").mkdir()
-    monkeypatch.setattr(journals, "time", SimpleNamespace(monotonic=lambda: 5.0))
+    ticks = itertools.count()
+    monkeypatch.setattr(journals, "time", SimpleNamespace(monotonic=lambda: next(ticks) / 1000))
+    monkeypatch.setattr(journals, "_PERIOD", 1000)
 
     def copy(trial):
         if trial.number == 59:
@@ -54,9 +57,9 @@ def test_a_line_that_was_cut_short_does_not_count(killed):
 
 def test_a_sheet_of_version_1_is_read(tmp_path):
     tail.tail_folder(tmp_path / "run.db").mkdir()
-    text = '\n[1, 12.5, 3, [3, [0.5], {"x": 1.0}, 2.0, null, null, 1, 13.0, 14.0]]'
+    text = '\n[1, 12.5, 3, [3, [0.5], {"x": 1.0}, 2.0, null, null, 1, 13.0, 14.0, {"rate": 2}]]'
     (tail.tail_folder(tmp_path / "run.db") / "master.jsonl").write_text(text)
-    row = rows.row_of((0.5,), Trial(3, {"x": 1.0}, 2.0, None, None, 1, 13.0, 14.0))
+    row = rows.row_of((0.5,), Trial(3, {"x": 1.0}, 2.0, None, None, 1, 13.0, 14.0, {"rate": 2}))
     assert tail.read_tail(tmp_path / "run.db") == [tail.Line(12.5, 3, [row])]
 
 
@@ -72,7 +75,7 @@ def test_the_tail_of_a_deleted_journal_is_ignored(killed):
 def test_a_sheet_does_not_grow_without_end(tmp_path):
     row = rows.row_of((0.5,), Trial(0, {"x": 1.0}, error="long" * 1000))
     for _ in range(100):
-        with closing(tail.Sheet(str(tmp_path), 1.0)) as sheet:
+        with closing(tail.Sheet(str(tmp_path), 1.0, "rank1")) as sheet:
             assert sheet.append([row])
     assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 50_000
 
