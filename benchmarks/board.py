@@ -1,4 +1,4 @@
-"""The board beside NEURON's and mpi4py.futures. Parts: rate, forms, lengths, busy, idle, scale, core."""
+"""The board beside NEURON's and mpi4py.futures. Parts: rate, forms, lengths, busy, idle, scale, core, crashes."""
 
 import time
 from collections import deque
@@ -89,4 +89,10 @@ def core():
     row("1 real worker, with MPI and pickling", served)
 
 
-chosen(rate, forms, lengths, busy, idle, scale, core)
+def crashes():
+    heading("ms a task with NEURON", "Not isolated", "Isolated", "Isolated, and crashes", "A new process of a Pool")
+    for ranks in (1, 2):
+        row(f"{ranks} rank{'s' * (ranks > 1)}", *launch(ranks, "_crashes.py"))
+
+
+chosen(rate, forms, lengths, busy, idle, scale, core, crashes)

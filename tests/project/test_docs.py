@@ -19,7 +19,8 @@ CHECKS = {
     "models": "assert axon.gbar_kslow == 0.002 and len(pyramid.all) == 6 and max(peaks) > 0 and cell.points",
     "porting": "assert nrn.nhost() == pc.nhost() == 2; pc.done()",
     "recordings": "assert trace.values.tolist() == [-65, -64] and spikes.of(3).tolist() == [250]",
-    "search": "assert result.best.params['n'] == 3 and climbed.best.value < climbed.trials[0].value",
+    "search": "assert result.best.params['n'] == 3 and climbed.best.value < climbed.trials[0].value"
+    "; assert screened.best.outputs == {'rate': 37.5}",
 }
 FILES = {"cell.csv": "time (ms),Vm (mV)\n0,-65\n0.1,-64\n", "spikes.txt": "0.25 3\n0.5 4\n"}
 
