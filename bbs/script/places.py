@@ -94,7 +94,10 @@ def put(place: Place, value: Any) -> None:
 def survey(whole: Place) -> dict[Place, Reading]:
     """The places of one global. If it has parts, it differs itself only when the name is bound to another object."""
     value = value_at(whole)
-    if (parts := _parts(value)) is None:
+    parts = None
+    with suppress(Exception):  # a proxy may raise at any look
+        parts = _parts(value)
+    if parts is None:
         return {whole: read(value)}
     code = list(value.__mro__) if isinstance(value, type) else [type(value)]
     readings = {whole: Reading(value, 0, [value], code, is_attached(value))}  # type: ignore[arg-type]

@@ -61,11 +61,19 @@ class Evaluator:
         if self._parcel:
             self._parcel.close()
 
-    def submit(self, candidates: list[Candidate], isolate: bool = False) -> None:
-        """`isolate` has them run in a child process, though the search's others do not."""
-        self._submit(
-            candidates, isolate, partial(self._take_report, candidates), partial(self._take_failure, candidates)
-        )
+    def submit(self, candidates: list[Candidate]) -> None:
+        self._submit(candidates, False, partial(self._take_report, candidates), partial(self._take_failure, candidates))
+
+    def submit_suspect(self, candidate: Candidate) -> None:
+        """Runs it in a child process. If it raises there, that may be for want of the board, so it runs again."""
+
+        def on_failure(failure: Failure) -> None:
+            if isinstance(failure.exception(), ChildProcessError | TimeoutError):
+                self._take_failure([candidate], failure)
+            else:
+                self.returned.append(candidate)
+
+        self._submit([candidate], True, partial(self._take_report, [candidate]), on_failure)
 
     def _submit(
         self,

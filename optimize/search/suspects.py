@@ -25,7 +25,7 @@ class Suspects:
         """No other trial of this search may be running."""
         self.count -= 1
         if self._farm.in_task:  # other searches go on meanwhile, so a death of the job would not tell who caused it
-            self._evaluator.submit([candidate], isolate=True)
+            self._evaluator.submit_suspect(candidate)
         else:
             self._try_alone(candidate)
 

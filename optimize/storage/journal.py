@@ -59,6 +59,7 @@ class Journal:
 
     def __init__(self, path: Path, writer: Writer, run: Run, old: Contents | None) -> None:
         self.path = path
+        self._file = path.resolve()  # the objective may change the working folder
         self.earlier_runs = old.runs if old else []
         self.entries: dict[int, Entry] = {entry[1].number: entry for entry in old.entries} if old else {}
         self.circumstances: dict[str, Any] = {}
@@ -119,7 +120,7 @@ class Journal:
 
     def tail(self) -> Address:
         """Where any rank may put results on a sheet, once this run has had its first."""
-        return str(tail_folder(self.path)), self._run.started
+        return str(tail_folder(self._file)), self._run.started
 
     def add(self, rows: list[Row]) -> None:
         """When it returns, the trials outlive the process; within a second, the machine too."""
@@ -160,7 +161,7 @@ class Journal:
         """The tail counts only once the tables know of its run. What an earlier run has left there goes."""
         self._write(rows)
         self._has_begun = True
-        remove_tail(self.path, keep_folder=True)
+        remove_tail(self._file, keep_folder=True)
 
     def _keep(self) -> None:
         while not self._ending.wait(_PERIOD + self._writer.size / _BYTES_A_SECOND):
@@ -184,8 +185,10 @@ class Journal:
             run = self._run._replace(state=state, told=self.told, circumstances=self.circumstances)
             wanted = [row for row in rows + more if row[NUMBER] not in unwanted]
             try:
-                self._writer.write(tail_folder(self.path), run, wanted, [*self._dropped, *unwanted])
+                self._writer.write(tail_folder(self._file), run, wanted, [*self._dropped, *unwanted])
             except OSError as error:
+                with suppress(OSError):
+                    tail_folder(self._file).rmdir()  # if it is empty
                 raise JournalError(
                     f"cannot write to the journal {self.path} ({error.strerror})"
                     f"{'; is the disk full?' if error.errno in _NO_ROOM else '.'} "
@@ -202,16 +205,14 @@ class Journal:
         if self._keeper:
             self._keeper.join()
         # A task that was interrupted has left the first results of its bundle on its sheet only.
-        rows = rows_of_run(read_tail(self.path, masters=False), self._run.started)
+        rows = rows_of_run(read_tail(self._file, masters=False), self._run.started)
         try:
             self._write([row for row in rows if row[ENDED] <= self.stopped_at], self.state, self.unwanted)
         except JournalError as error:
             if self._unwritten or rows:
-                report(f"{error}\nThe last results are in {tail_folder(self.path)} only; keep that beside the journal")
-            with suppress(OSError):
-                tail_folder(self.path).rmdir()
+                report(f"{error}\nThe last results are in {tail_folder(self._file)} only; keep that beside the journal")
         else:
-            remove_tail(self.path)
+            remove_tail(self._file)
         finally:
             for sheet in self._sheets:
                 sheet.close()

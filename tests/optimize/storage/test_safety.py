@@ -218,3 +218,11 @@ def test_a_power_cut_leaves_a_readable_journal_with_all_but_the_last_moment(laun
     cuts = launcher.command("unshare", "-m", BIN / "python", launcher.script(POWER_CUTS)).finish().shown
     assert [(finished, later) for finished, _, later in cuts] == [(499, 499), (999, 999), (1499, 1499)]
     assert all(finished - 500 <= at_once <= finished for finished, at_once, _ in cuts)
+
+
+def test_an_objective_may_change_the_working_folder(tmp_path, monkeypatch):
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path)
+    result = minimize(lambda p: monkeypatch.chdir(elsewhere) or bowl(p), PLANE, evaluations=200, journal="run.db")
+    assert read_journal(tmp_path / "run.db") == result
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["elsewhere", "run.db"]
