@@ -28,7 +28,7 @@ class Accord:
     def __init__(self, function: object) -> None:
         self._world = world = the_world()
         self.terms: Terms | None = None
-        self._reach = None
+        self._wholes: list[Place] = []  # no values: what a trial lets go of must leave the model
         if world.drift is None:
             return
         reach = Reach(function)
@@ -39,21 +39,21 @@ class Accord:
         if to_send or to_compare:
             self.terms = Terms(uuid.uuid4().hex, to_compare)
         if self.terms and to_send:
-            arguments = self.terms.key, to_send, sending.pack(to_send)
+            arguments = self.terms.key, "`, `".join(map(str, list(to_send)[:5])), sending.pack(to_send)
             world.host.submit_context("that updates an objective's globals", _adopt, arguments, {})
-        self._reach = None if world.in_task else reach
+        if not world.in_task:
+            self._wholes = reach.wholes
 
     def close(self) -> None:
-        if self._reach and self._world.drift:
-            self._world.drift.note_use(self._reach)
+        if self._wholes and self._world.drift:
+            self._world.drift.remember(self._wholes)
 
 
-def _adopt(key: str, places: list[Place], packed: bytes) -> None:
+def _adopt(key: str, names: str, packed: bytes) -> None:
     try:
         sending.unpack(packed)
     except Exception as error:
-        names = "`, `".join(map(str, places))
-        _troubles[key] = GlobalDiffers(names, f"could not be unpickled on rank {the_world().rank} ({error!r})")
+        _troubles[key] = GlobalDiffers(names, f"could not be set on rank {the_world().rank} ({error!r})")
 
 
 def meet(terms: Terms) -> None:

@@ -12,8 +12,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from types import FrameType
 
 from ..core.messages import Accepts
@@ -81,6 +82,13 @@ class Courier:
         self._handed += 1
         _service(self.host).deliveries.put(delivery)
 
+    def deliver_until(self, finished: Callable[[], bool], until: float) -> None:
+        """A callback that waits for a future would keep the third thread from settling it. Others return at once."""
+        service = _service(self.host)
+        while threading.current_thread() is service.deliverer and not finished() and time.monotonic() < until:
+            with suppress(Empty):
+                service.deliveries.get(timeout=_LONGEST)()
+
     def has_business(self, is_blocked: bool) -> bool:
         return bool(self._errands or (self.awaited and self.ledger.pending and (is_blocked or self.host.has_outcomes)))
 
@@ -131,8 +139,9 @@ class _Service:
         self._was_blocked = False
         self._fruitful_at = time.monotonic()
         host.watchdog.on_nudge = self._on_nudge
-        for name, work in ("courier", self._look), ("callbacks", self._call_back):
-            threading.Thread(target=work, name=f"bbsfarm {name}", daemon=True).start()
+        threading.Thread(target=self._look, name="bbsfarm courier", daemon=True).start()
+        self.deliverer = threading.Thread(target=self._call_back, name="bbsfarm callbacks", daemon=True)
+        self.deliverer.start()
 
     def wake(self) -> None:
         self._fruitful_at = time.monotonic()

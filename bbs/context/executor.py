@@ -87,8 +87,7 @@ class Future(futures.Future[Any]):
 
     def _wait(self, timeout: float | None) -> None:
         if self._courier.can_serve_others:
-            self._await()
-            futures.Future.exception(self, timeout)
+            futures.wait([self], timeout)
         else:
             self._drive(self._is_over, timeout)
         self._mark_read()
@@ -175,6 +174,8 @@ class _DrivingEvent(threading.Event):
             if self.futures[-1]._courier.can_serve_others:
                 for future in self.futures:
                     future._await()
+                until = math.inf if timeout is None else start + timeout
+                self.futures[-1]._courier.deliver_until(self.is_set, until)
             else:
                 self.futures[-1]._drive(self._is_over, timeout)
         return super().wait(None if timeout is None else max(timeout - (time.monotonic() - start), 0))

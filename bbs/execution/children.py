@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import ctypes
+import io
 import itertools
 import os
+import signal
 import sys
 import traceback
 import uuid
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 if TYPE_CHECKING:
     from psutil import Process
 
 _MARK = "BBSFARM_TASK"  # in their environment, by which those are found whose parent has ended
+_OF_CHILD = "BBSFARM_CHILD"
 _RANK = uuid.uuid4().hex
 _numbers = itertools.count()
+_BUFFERED = (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom)
 _libc = ctypes.CDLL(None)
 
 
@@ -74,9 +79,31 @@ class Children:
         return found
 
 
+def mark_as_isolated() -> None:
+    """For the child that runs an isolated task, so that `kill_orphans` finds what it starts."""
+    os.environ[_OF_CHILD] = f"{_RANK}-{os.getpid()}"
+
+
+def kill_orphans(child: int, descriptor: int) -> None:
+    """Those of a child that has crashed. The ones that it has only forked show no mark, but have its descriptor."""
+    own, mark = os.fstat(descriptor), f"{_OF_CHILD}={_RANK}-{child}\0".encode()
+    with suppress(OSError):
+        newest = int(Path("/proc/loadavg").read_text().split()[-1])
+        pids = [int(name) for name in os.listdir("/proc") if name.isdigit()]
+        for pid in pids:
+            if pid > child or pid <= newest < child:  # the numbers start again at some point
+                with suppress(OSError):
+                    is_marked = mark in Path(f"/proc/{pid}/environ").read_bytes()
+                    if pid != os.getpid() and (
+                        is_marked or os.path.samestat(os.stat(f"/proc/{pid}/fd/{descriptor}"), own)
+                    ):
+                        os.kill(pid, signal.SIGKILL)
+
+
 def flush_output() -> None:
-    """That of Python and of C."""
-    for stream in sys.stdout, sys.stderr:
+    """That of Python and of C, and to the files that the script has open among its globals."""
+    files = [value for value in vars(sys.modules["__main__"]).values() if type(value) in _BUFFERED]
+    for stream in sys.stdout, sys.stderr, *files:
         with suppress(Exception):
             stream.flush()
     _libc.fflush(None)

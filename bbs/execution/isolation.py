@@ -7,17 +7,21 @@ import faulthandler
 import os
 import pickle
 import signal
+import sys
 import tempfile
+import threading
 import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any, BinaryIO, NoReturn
 
 from subworld import interruption
+from subworld.ranks.mpi import report
 
 from ..transport.failure import Failure, Forwarded, capture
 from ..transport.pickling import freeze, freeze_function, name_of, thaw, thaw_function
-from .children import exit_with, flush_output
+from .children import exit_with, flush_output, kill_orphans, mark_as_isolated
 from .watchdog import run_users_code
 from .world import World, stay_in, the_world
 
@@ -67,7 +71,9 @@ def run_isolated(function: Callable[..., object], args: tuple[object, ...], kwar
     place = f"{world.host.frame} on rank {world.rank}"
     with _scratch_file() as result, _scratch_file() as stack, interruption.shared_with_children():
         flush_output()  # or the child would write it again
-        child = os.fork()
+        _warn_of_threads()
+        with _without_neurons_threads():
+            child = os.fork()
         if not child:
             _be_child(world, rank, stack)
             _run(lambda: run_users_code(function, args, kwargs), place, result)
@@ -77,10 +83,37 @@ def run_isolated(function: Callable[..., object], args: tuple[object, ...], kwar
         try:
             ok, value = pickle.load(result)
         except (EOFError, pickle.UnpicklingError):
+            kill_orphans(child, result.fileno())
             ok, value = False, _crash(status, place, stack.read().decode(errors="replace"))
     if not ok:
         raise Forwarded(value)
     return thaw(value)
+
+
+@contextmanager
+def _without_neurons_threads() -> Iterator[None]:
+    """A child would wait for them in vain. So they end before the fork, and each process then starts its own."""
+    context = sys.modules["neuron"].h.ParallelContext() if "neuron" in sys.modules else None
+    count = int(context.nthread()) if context and context.nthread() > 1 else 0
+    if context and count:
+        context.nthread(count, 0)
+    try:
+        yield
+    finally:
+        if context and count:
+            context.nthread(count, 1)
+
+
+def _warn_of_threads() -> None:
+    for thread in threading.enumerate():
+        if not (thread.daemon or thread.name.startswith("bbsfarm") or thread is threading.main_thread()):
+            _say_once(
+                "an isolated task has none of its rank's threads, such as those of a ThreadPoolExecutor, and hangs "
+                "if it waits for one; make them within the task"
+            )
+
+
+_say_once = cache(report)
 
 
 def _scratch_file() -> BinaryIO:
@@ -92,6 +125,9 @@ def _scratch_file() -> BinaryIO:
 
 def _be_child(world: World, rank: int, stack: BinaryIO) -> None:
     stay_in(world)
+    mark_as_isolated()
+    if generator := sys.modules.get("numpy.random"):
+        generator.seed(int.from_bytes(os.urandom(4)))  # as Python does for `random`; else all would draw alike
     if _prctl:
         _prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
     if os.getppid() != rank:

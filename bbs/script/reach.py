@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterable
 from functools import partial, reduce
 from types import CodeType, FunctionType, MethodType, ModuleType
 
 from ..transport import pickling
+from .owners import MISSES, Absent
 from .places import Place, survey
 from .readings import Reading, enclosed, is_attached, read, signature
 from .usage import digest_of, is_users, usage_of
@@ -27,7 +29,9 @@ class Reach:
 
     def __init__(self, function: object) -> None:
         self.readings: dict[Place, Reading] = {}
-        self.written: set[str] = set()  # the names of what this code changes itself
+        self._written: set[Place] = set()  # these three as in Usage
+        self._written_attributes: set[str] = set()
+        self._written_variables: set[str] = set()
         self._function = function
         self._functions: list[FunctionType] = []
         self._copied: dict[str, object] = {}
@@ -43,15 +47,42 @@ class Reach:
         while self._pending or self._add_attributes():
             while self._pending:
                 self._visit(*self._pending.pop())
-        if any(reading.is_simulated for reading in self.readings.values()):  # a run depends on all of the model
-            for name, value in list(pickling.script_globals().items()):
-                if is_attached(value) and pickling.early_name(value):
-                    self.readings |= survey(Place("__main__", name))
+
+    @property
+    def wholes(self) -> list[Place]:
+        return [place for place in self.readings if place.part is None]
+
+    @property
+    def written_globals(self) -> set[Place]:
+        """Those of which the code changes some part, whether or not it reads them."""
+        return {place.whole for place in (*self._written, *filter(self.writes, self.readings))}
+
+    def value(self, place: Place) -> object:
+        return self.readings[place].value if place in self.readings else Absent
+
+    def is_model(self, place: Place) -> bool:
+        return self.readings[place.whole].is_simulated
 
     def writes(self, place: Place) -> bool:
         """Whether the code may change this place itself, as it would a counter or a cache."""
-        is_item = type(self.readings.get(place.whole, read(None)).value) is dict
-        return (place.name if place.part is None or is_item else place.part) in self.written
+        if place.part is None:
+            return any(written.whole == place for written in self._written)
+        if place in self._written or place.whole in self._written or place.part == MISSES:
+            return True
+        return type(self.value(place.whole)) is not dict and place.part in self._written_attributes
+
+    def add(self, whole: Place) -> None:
+        """One that no code names."""
+        self.readings |= survey(whole)
+
+    def add_models(self, models: Iterable[Place]) -> None:
+        """These, and the script's early globals that are parts of a model."""
+        attached = [name for name, value in pickling.script_globals().items() if is_attached(value)]
+        early = [
+            Place("__main__", name) for name in attached if pickling.is_early(name, pickling.script_globals()[name])
+        ]
+        for whole in (*models, *early):
+            self.add(whole)
 
     def _add_copy(self, value: object) -> None:
         self._pending += [(thing, True) for thing in read(value).code]
@@ -59,7 +90,7 @@ class Reach:
     def _add_owner(self, function: object) -> None:
         """An early object that cannot be copied is called on the receiver's own."""
         owner = getattr(function, "__self__", function)
-        if not isinstance(owner, FunctionType) and (name := pickling.early_name(owner)) and read(owner).opaque:
+        if not isinstance(owner, FunctionType) and (name := pickling.early_name(owner)) and read(owner).mark.opaque:
             try:
                 pickling.dumps(function)
             except Exception:
@@ -99,13 +130,15 @@ class Reach:
             self._add_code(thing.__code__, thing.__globals__, is_copied)
         else:
             members = [getattr(item, "__func__", item) for item in vars(thing).values()]
-            members = [getattr(item, "fget", None) or getattr(item, "func", item) for item in members]
+            members += [getattr(item, role, None) for item in members for role in ("fget", "fset", "fdel", "func")]
             functions = [item for item in members if isinstance(item, FunctionType)]
             self._pending += [(each, is_copied) for each in (*read(functions).code, *thing.__bases__)]
 
     def _add_code(self, code: CodeType, names: dict[str, object], is_copied: bool) -> None:
         usage, module = usage_of(code), str(names["__name__"])
-        self.written |= usage.written
+        self._written.update(Place(module, name, part) for name, part in usage.written_globals)
+        self._written_attributes |= usage.written_attributes
+        self._written_variables |= usage.written_variables
         self._attributes |= usage.attributes
         self._modules.update(filter(is_users, usage.imports & sys.modules.keys()))
         is_modules_own = module in sys.modules and names is vars(sys.modules[module])
@@ -118,13 +151,14 @@ class Reach:
 
     def signatures(self) -> dict[str, int]:
         """By name, those of its code and of the data that it only reads. They can be compared with another run's."""
-        data = self._copied | _bound(self._function)
+        written = {place.name for place in self._written}
+        data = {name: value for name, value in self._copied.items() if name not in written}
+        data |= {name: value for name, value in _bound(self._function).items() if name not in self._written_attributes}
         for function in self._functions:
             data |= enclosed(function)
-        data = {name: value for name, value in data.items() if name not in self.written}
+        data = {name: value for name, value in data.items() if name not in self._written_variables}
         for place, reading in self.readings.items():
-            whole = self.readings[place.whole]
-            if not (self.writes(place) or whole.is_simulated or reading.opaque):
+            if not (self.writes(place) or self.is_model(place) or reading.mark.opaque):
                 data[str(place)] = reading.value
         found = {name: signature(value) for name, value in data.items()}
         for function in self._functions:  # several can have one name, as lambdas do

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import pickle
 import zlib
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from operator import is_not
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from .usage import digest_of, is_users
 # These belong to a simulator or to the job. Their state lies elsewhere, and a copy would be attached to nothing.
 _ATTACHED = ("hoc.", "nrn.", "neuron.", "bbs.", "subworld.compat.", "subworld.ranks.")
 _NETWORKS = ("subworld.network.",)
+_LARGE_FILE = 1 << 26  # bytes, from which on a mapped one is not read
 _MOST_OBJECTS = 500_000  # in a value that gets a signature
 
 
@@ -32,6 +32,20 @@ def enclosed(function: FunctionType) -> dict[str, object]:
         with suppress(ValueError):  # it is not bound yet
             held[name] = cell.cell_contents
     return held | vars(function)
+
+
+def _wrapped(thing: object) -> list[object]:
+    """The user's functions behind one of a library's decorators."""
+    attributes = vars(thing) if isinstance(thing, FunctionType) else {}
+    registry = attributes.get("registry")  # of singledispatch
+    return [attributes.get("__wrapped__"), *(registry.values() if isinstance(registry, Mapping) else ())]
+
+
+def _label(value: object) -> str:
+    """Tells it from others of its kind. An address can be used again, but NEURON numbers its objects."""
+    with suppress(Exception):
+        return value.hname()  # type: ignore[attr-defined]
+    return str(id(value))
 
 
 def _token(*parts: object) -> None:
@@ -50,7 +64,7 @@ class _Reader(pickle.Pickler):
         self.checksum = _Checksum()
         super().__init__(self.checksum, 5)
         self.code: list[FunctionType | type | ModuleType] = []
-        self.opaque: list[object] = []
+        self.opaque: list[str] = []
         self.is_simulated = False
 
     def reducer_override(self, obj: Any) -> Any:
@@ -61,15 +75,16 @@ class _Reader(pickle.Pickler):
             self.code.append(obj)
             if isinstance(obj, FunctionType) and is_users(obj.__globals__.get("__name__")):
                 return _token, (digest_of(obj.__code__),), enclosed(obj)
-            return _token, (obj.__name__,), getattr(obj, "__dict__", {}).get("__wrapped__")
-        if isinstance(obj, np.memmap) and obj.mode == "r":
-            return _token, (str(obj.filename), obj.offset, obj.shape)
+            return _token, (obj.__name__,), _wrapped(obj)
+        if isinstance(obj, np.memmap) and obj.mode == "r" and obj.nbytes > _LARGE_FILE:
+            self.opaque.append(f"{obj.ctypes.data}")  # its offset is that of the whole file, even in a slice
+            return _token, (str(obj.filename), obj.shape, obj.strides)
         is_simulated = is_attached(obj)
         self.is_simulated |= is_simulated or kind.__module__.startswith(_NETWORKS)
         with suppress(Exception):
             if not is_simulated:
                 return self._contents(obj)
-        self.opaque.append(obj)
+        self.opaque.append(_label(obj))
         return _token, (kind.__name__,)
 
     def _contents(self, obj: Any) -> Any:
@@ -86,29 +101,34 @@ class _Reader(pickle.Pickler):
         return _token, (kind, args), *state[:3]
 
 
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """A value as it was at one time, in this process."""
+class Mark(NamedTuple):
+    """Tells later whether a value has changed. It keeps nothing alive: a clamp would stay in the model."""
+
+    identity: int
+    checksum: int
+    opaque: tuple[str, ...]  # labels of what is in it that cannot be looked into
+
+    def differs_from(self, other: Mark | None) -> bool:
+        return other is None or self.checksum != other.checksum or self.opaque != other.opaque
+
+
+class Reading(NamedTuple):
+    """A value as it is now, in this process."""
 
     value: object
-    checksum: int
-    opaque: list[object]  # what is in it that cannot be looked into
-    code: list[FunctionType | type | ModuleType]  # likewise
-    is_simulated: bool = False  # it has a part of a simulation in it
-
-    def differs_from(self, other: Reading) -> bool:
-        if self.checksum != other.checksum or len(self.opaque) != len(other.opaque):
-            return True
-        return any(map(is_not, self.opaque, other.opaque))
+    mark: Mark
+    code: list[FunctionType | type | ModuleType]  # that is in it
+    is_simulated: bool  # it has a part of a simulation in it
 
 
 def read(value: object) -> Reading:
     reader = _Reader()
     try:
         reader.dump(value)
+        mark = Mark(id(value), reader.checksum.value, tuple(reader.opaque))
     except Exception:  # such as too deep a recursion
-        return Reading(value, 0, [value], reader.code, reader.is_simulated)
-    return Reading(value, reader.checksum.value, reader.opaque, reader.code, reader.is_simulated)
+        mark = Mark(id(value), 0, (str(id(value)),))
+    return Reading(value, mark, reader.code, reader.is_simulated)
 
 
 class _Signer(_Reader):

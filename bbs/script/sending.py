@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import io
 import pickle
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from enum import Enum
 from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 from ..transport.pickling import _Pickler, is_early, replace_early, script_globals
-from .places import Absent, Place, put, value_at
-from .readings import Reading, _Reader, read
+from .owners import Absent
+from .places import Place, all_globals, put, value_at
+from .reach import Reach
+from .readings import _Reader, read
 from .usage import is_users
 
 
@@ -27,6 +30,9 @@ class _Sender(_Pickler):
     changed: set[int]  # the ids of functions that must be copied, though the receiver has them
 
     def reducer_override(self, obj: Any) -> Any:
+        if type(obj) is object:  # a sentinel, which only its identity tells from others
+            place = next((place for place in all_globals() if value_at(place) is obj), None)
+            return (value_at, (place,)) if place and id(obj) not in self.changed else NotImplemented
         is_scripts = getattr(obj, "__globals__", None) is script_globals() and isinstance(obj, FunctionType)
         if is_scripts and id(obj) in self.changed:
             reduced = self._dynamic_function_reduce(obj)
@@ -38,9 +44,8 @@ class _Sender(_Pickler):
         return make, (code, _ScriptsGlobals(), *args), (attributes, slots | {"__globals__": {}}), *rest
 
 
-def pack(places: Iterable[Place]) -> bytes:
+def pack(values: Mapping[Place, object]) -> bytes:
     """In one pickle, so that what they share stays shared. Raises whatever pickling does."""
-    values = {place: value_at(place) for place in places}
     file = io.BytesIO()
     sender = _Sender(file, 5)
     sender.changed = set(map(id, values.values()))
@@ -57,42 +62,46 @@ def unpack(packed: bytes) -> None:
         replace_early(place.name, values[place])
 
 
-def can_pack(place: Place) -> bool:
-    value = value_at(place)
+def can_pack(value: object) -> bool:
     try:
-        return value is Absent or (not read(value).is_simulated and bool(pack([place])))
+        return value is Absent or (not read(value).is_simulated and bool(pack({Place("", ""): value})))
     except Exception:
         return False
 
 
-def _mutables(value: object) -> set[int]:
+def _mutables(value: object) -> dict[int, object]:
+    """By id. Some are made only for the pickle, so they must be held for as long as their ids are used."""
     reader = _Reader()
     try:
         reader.dump(value)
     except Exception:
-        return set()
-    inside = [item for _, item in reader.memo.copy().values()]
-    del reader
-    return {
-        id(item)
-        for item in inside
-        if isinstance(item, list | dict | set | np.ndarray) or (is_users(type(item).__module__) and not callable(item))
-    }
+        return {}
+    return {id(item): item for _, item in reader.memo.copy().values() if _is_mutable(item)}
 
 
-def with_sharers(places: list[Place], readings: Mapping[Place, Reading]) -> list[Place]:
+def _is_mutable(item: object) -> bool:
+    if is_users(type(item).__module__):
+        return not (callable(item) or isinstance(item, Enum | tuple))
+    return isinstance(item, list | dict | set | np.ndarray)
+
+
+def with_sharers(places: list[Place], reach: Reach) -> list[Place]:
     """Adds the places that share an object with one of these. A copy of only one would part them."""
-    if not (shared := set[int]().union(*(_mutables(value_at(place)) for place in places))):
+    shared: dict[int, object] = {}
+    for place in places:
+        shared |= {} if reach.is_model(place) else _mutables(reach.value(place))
+    if not shared:
         return places
-    has_parts = {place.whole for place in readings if place.part is not None}
+    has_parts = {place.whole for place in reach.readings if place.part is not None}
     others = {
-        place: {id(reading.value)} if place in has_parts else _mutables(reading.value)
-        for place, reading in readings.items()
-        if place not in places and place.whole not in places
+        place: {id(reading.value): reading.value} if place in has_parts else _mutables(reading.value)
+        for place, reading in reach.readings.items()
+        if not reach.is_model(place) and place not in places and place.whole not in places
     }
-    while sharers := [place for place, inside in others.items() if inside & shared]:
+    while sharers := [place for place, inside in others.items() if inside.keys() & shared.keys()]:
         for place in sharers:
             del others[place]
-            shared |= _mutables(value_at(place))
-        places = [*places, *filter(can_pack, sharers)]
-    return [place for place in places if place.part is None or place.whole not in places]
+            shared |= _mutables(reach.value(place))
+        places = [*places, *(place for place in sharers if can_pack(reach.value(place)))]
+    wholes = {place for place in places if place.part is None}
+    return [place for place in places if place.part is None or place.whole not in wholes]

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+import random
 import time
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from bbs.context.farm import Farm, Label, Terms, meet, run_isolated, unpack
 
@@ -57,6 +60,13 @@ def _judge(callee: Objective, params: list[Params], seeds: list[int], batched: b
     return verdicts(returned, len(seeds), several) if batched else [verdict(returned, several)]
 
 
+def _judge_in_child(callee: Objective, params: list[Params], seeds: list[int], *how: bool) -> list[Verdict]:
+    """The child is this trial's alone, so even an objective that draws from the global generators can repeat."""
+    random.seed(seeds[0])
+    np.random.seed(seeds[0])
+    return _judge(callee, params, seeds, *how)
+
+
 def objective(
     function: Label | int,
     terms: Terms | None,
@@ -73,7 +83,7 @@ def objective(
     if deadline < math.inf and farm.group.broadcast(started > deadline):
         return None
     args = resolve(function, terms, isolate), params, seeds, batched, several
-    judged = run_isolated(_judge, args, {}) if isolate else _judge(*args)
+    judged = run_isolated(_judge_in_child, args, {}) if isolate else _judge(*args)
     return None if farm.group.rank else (judged, (farm.rank, started, time.time()))
 
 

@@ -389,6 +389,9 @@ class SegmentMechanism:
         """The name of the channel."""
         return self._name
 
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *shown_variables(channel_named(self._name))]
+
     def __getattr__(self, name: str) -> Any:
         return getattr(self._segment, f"{name}_{self._name}")
 

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +30,7 @@ from .wiring import Census, among, check_owners, minimum_delays, unowned
 _CHUNK_WORK = 20_000_000  # vectors times steps in one compiled call: about 30 ms, so that a run can be stopped
 _LONGEST_CHUNK = 8192
 _NO_SPIKES = np.zeros(0, SPIKE)
-_pool = cache(ThreadPoolExecutor)
+_pool = cache(partial(ThreadPoolExecutor, thread_name_prefix="bbsfarm crew"))
 os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of its threads
 
 

@@ -18,6 +18,10 @@ def test_callbacks_asyncio_and_other_threads(job, ranks):
                 pool.submit(abs, -3).add_done_callback(again)
                 time.sleep(0.1)
             return finished.get().result()
+        def by_waiting_callback():
+            finished, pool = queue.SimpleQueue(), pc.executor()
+            pool.submit(int).add_done_callback(lambda _: finished.put(pool.submit(abs, -4).result()))
+            return finished.get()
         async def gathered(k):
             loop, pool = asyncio.get_running_loop(), pc.executor()
             calls = [loop.run_in_executor(pool, divmod, k, n) for n in range(3)]
@@ -29,12 +33,12 @@ def test_callbacks_asyncio_and_other_threads(job, ranks):
                 results = list(threads.map(lambda k: pool.submit(abs, -k).result(), range(6)))
                 return results + [len(threads.submit(wait, [own]).result().done)]
         pc.runworker()
-        for task, args in (by_queue, ()), (by_asyncio, (5,)), (by_threads, ()):
+        for task, args in (by_queue, ()), (by_waiting_callback, ()), (by_asyncio, (5,)), (by_threads, ()):
             show([task(*args), *pc.call("all", task, *args)])
         pc.done()
     """
     outcome = job(ranks, source)
-    expected = 7, ["ZeroDivisionError", "(5, 0)", "(2, 1)"], [0, 1, 2, 3, 4, 5, 1]
+    expected = 7, 4, ["ZeroDivisionError", "(5, 0)", "(2, 1)"], [0, 1, 2, 3, 4, 5, 1]
     assert outcome.shown == [[each] * (1 + (ranks or 1)) for each in expected]
     assert outcome.err == ""
 

@@ -113,3 +113,49 @@ def test_neuron_starts_clean_after_each_of_1000_crashes(job):
         pc.done()
     """
     assert job(2, source, env=NEURON).value == [1000, [[1, 0.12, 0]]]
+
+
+def test_a_crash_leaves_no_process_behind_and_files_and_noise_are_as_without_isolation(job):
+    source = """
+        import multiprocessing, subprocess, psutil
+        from optimize import Real, minimize
+        log = open("log.txt", "w")
+        log.write("before ")
+        def crash():
+            forked = multiprocessing.get_context("fork").Process(target=time.sleep, args=(60,))
+            forked.start()
+            with open("pids", "w") as file: print(forked.pid, subprocess.Popen(["sleep", "60"]).pid, file=file)
+            os.abort()
+        def noise(p): return log.write("x") * np.random.normal()
+        def has_ended(pid):
+            try: return psutil.Process(pid).status() == "zombie"
+            except psutil.NoSuchProcess: return True
+        pool = ParallelContext().executor(isolate=True)
+        pool.submit(crash).exception()
+        np.random.seed(1)
+        first, again = (minimize(noise, {"x": Real(0, 1)}, evaluations=5, isolate=True) for _ in range(2))
+        show([len({trial.value for trial in first.trials}), first == again, len(set(pool.map(noise, range(5))))])
+        show([open("log.txt").read(), [has_ended(int(pid)) for pid in open("pids").read().split()]])
+    """
+    assert job(0, source).shown == [[5, True, 5], ["before " + "x" * 15, [True, True]]]
+
+
+@pytest.mark.mpich
+def test_neuron_has_its_threads_in_the_child_and_the_lack_of_others_is_named(job):
+    source = """
+        from concurrent.futures import ThreadPoolExecutor
+        from neuron import h
+        sections = [h.Section() for _ in range(2)]
+        h.ParallelContext().nthread(2)
+        def run():
+            h.finitialize(-65)
+            h.fadvance()
+            return h.t
+        threads = ThreadPoolExecutor()
+        threads.submit(int).result()
+        pool = ParallelContext().executor(isolate=True, timeout=60)
+        show([run(), pool.submit(run).result(), pool.submit(run).result(), run()])
+    """
+    outcome = job(0, source, env=NEURON)
+    assert outcome.value == [0.025] * 4
+    assert outcome.err.count("has none of its rank's threads") == 1

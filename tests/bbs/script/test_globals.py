@@ -79,6 +79,46 @@ def test_each_kind_of_change_reaches_the_workers(job, tmp_path):
     assert outcome.err == ""
 
 
+def test_changes_that_hide_behind_common_idioms(job, tmp_path):
+    source = """
+        import enum
+        path, UNSET, Mode = "0", object(), enum.Enum("Mode", "A B")
+        mode, maybe, rows = Mode.A, [UNSET, 0], np.load("rows.npy", mmap_mode="r")
+        row, options = rows[0], {"name": "0", "log": []}
+        class Model:
+            def __init__(self, path): self.path = path
+        @functools.cache
+        def load(): return int(path)
+        @functools.singledispatch
+        def dispatch(_): pass
+        dispatch.register(float, lambda _: int(path))
+        def evaluates(p): return x(p) + int(eval("path"))
+        def logs(p): return options["log"].append(p) or x(p) + int(options["name"])
+        objectives = [
+            lambda p: x(p) + int(Model(path).path), lambda p: x(p) + load(), lambda p: x(p) + dispatch(1.0), logs,
+            lambda p: x(p) + [Mode.A, Mode.B].index(mode) + 1, lambda p: x(p) + (maybe[0] is UNSET) * maybe[1],
+            lambda p: x(p) + row[0], lambda p: x(p) + int(os.environ["WANTED"]), lambda p: x(p) + int(os.getcwd()[-1]),
+            evaluates,
+        ]
+        pc.runworker()
+        home = os.getcwd()
+        for objective in objectives:
+            found = []
+            for wanted, mode in enumerate(Mode, 1):
+                path = options["name"] = os.environ["WANTED"] = str(wanted)
+                maybe[1], row = wanted, rows[wanted]
+                load.cache_clear()
+                os.makedirs(f"{home}/{wanted}", exist_ok=True)
+                os.chdir(f"{home}/{wanted}")
+                found += fit(objective)
+            show(found)
+    """
+    np.save(tmp_path / "rows.npy", np.arange(3.0)[:, None])
+    outcome = run(job, source)
+    assert outcome.shown == [[1, 2]] * 10
+    assert outcome.err == ""
+
+
 def test_what_shares_an_object_goes_on_sharing_it(job):
     source = """
         inner = [0]
@@ -112,7 +152,7 @@ def test_a_ranks_own_state_is_left_alone(job):
     """
     outcome = run(job, source)
     assert outcome.shown == [[[1], [1]], [2]]
-    assert outcome.err == ""
+    assert sorted(line.split("`")[1] for line in outcome.err.splitlines()) == ["folder", "model"]
 
 
 def test_what_cannot_be_sent_or_differs_is_named(job):
@@ -153,21 +193,30 @@ def test_what_cannot_be_sent_or_differs_is_named(job):
 def test_the_settings_of_a_simulator_reach_the_workers(job, module):
     source = f"""
         from {module} import h
-        soma = h.Section()
-        clamp, target, v = h.IClamp(soma(0.5)), h.Vector([0]), h.Vector().record(soma(0.5)._ref_v)
+        class Cell:
+            def __init__(self):
+                self.soma = h.Section()
+                self.soma.insert("hh")
+                self.clamps = [h.IClamp(self.soma(0.5))]
+        cell, spare = Cell(), []
+        soma, target, v = cell.soma, h.Vector([0]), h.Vector().record(cell.soma(0.5)._ref_v)
         def error(p):
             h.finitialize(-65)
             h.fadvance()
-            return x(p) + clamp.amp + h.celsius + target[0] + len(v)
+            return x(p) + cell.clamps[0].amp + h.celsius + target[0] + soma.diam + soma(0.5).hh.el + len(v + len(spare))
         pc.runworker()
-        for wanted in 1, 2:
-            clamp.amp, h.celsius, target[0] = wanted, 10 * wanted, 100 * wanted
+        for k in 1, 2:
+            cell.clamps[0].amp, h.celsius, target[0], soma.diam, soma.el_hh = k, 10 * k, 100 * k, 1000 * k, -k / 2
             error({{"x": 0}})
             show(fit(error))
+        spare.append(h.IClamp(soma(0.5)))
+        fit(error)
+        spare.clear()
+        show(len(soma(0.5).point_processes()))
     """
     outcome = job(2, START + textwrap.dedent(source), env={"NEURON_INIT_MPI": "0", "NEURON_MODULE_OPTIONS": "-nogui"})
-    assert outcome.shown == [[113], [224]]
-    assert "bbsfarm" not in outcome.err
+    assert outcome.shown == [[1112.5], [2223], 1]
+    assert all("`spare`" in line or "IClamp[1]" in line for line in outcome.err.splitlines() if "bbsfarm" in line)
 
 
 def test_submit_and_map_use_each_ranks_own_and_warn_once(job):
@@ -203,10 +252,19 @@ def test_the_names_that_code_changes():
         global count
         count = reads.copy()  # noqa: F821
         cache[p["x"]] = looked_up[p]  # noqa: F821
-        self.log.append(p)
-        return [inner.items.add(k) for k in p]  # noqa: F821
+        options["log"].append(p)  # noqa: F821
+        self.calls, local = 1, []
+        local.append(p)
+        return [inner.items.add(k) or enclosed.append(k) for k in p]  # noqa: F821
 
-    assert usage_of(function.__code__).written == {"count", "cache", "log", "inner", "items"}
+    def __init__(self, path):
+        self.path = path
+
+    enclosed = []
+    usage = usage_of(function.__code__)
+    assert usage.written_globals == {("count", None), ("cache", None), ("options", "log"), ("inner", "items")}
+    assert [usage.written_attributes, usage.written_variables] == [{"calls"}, {"enclosed"}]
+    assert not usage_of(__init__.__code__).written_attributes
 
 
 VALUES = st.recursive(
@@ -219,11 +277,11 @@ VALUES = st.recursive(
 def test_equal_values_have_one_signature_and_a_change_is_seen(one, other):
     assert signature([one, one]) == signature([one, eval(repr(one))])
     held = [one]
-    before = read(held)
-    assert not read(held).differs_from(before)
+    before = read(held).mark
+    assert not read(held).mark.differs_from(before)
     held[0] = other
     if one != other:
-        assert read(held).differs_from(before)
+        assert read(held).mark.differs_from(before)
         assert signature(one) != signature(other)
 
 
