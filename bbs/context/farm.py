@@ -8,6 +8,7 @@ from typing import Any
 from subworld.ranks.group import Group
 
 from ..core.messages import Outcome
+from ..execution import clock
 from ..execution.children import exit_with
 from ..execution.frames import Stop, Ticket
 from ..execution.isolation import check_isolation, run_isolated
@@ -121,8 +122,9 @@ class Farm:
         on_value: Callable[[Any], None],
         on_failure: Callable[[Failure], None],
     ) -> None:
-        """Unless the task is cancelled, one of the two is called once, possibly in the serving thread."""
+        """One of the two is called once, possibly in the serving thread, unless the task is cancelled or cut off."""
         is_handed_over = False
+        frame = self._host.frame
 
         def hand_over(outcome: Outcome) -> None:
             nonlocal is_handed_over
@@ -131,7 +133,7 @@ class Farm:
             is_handed_over = True
             if outcome.ok:
                 on_value(thaw(outcome.value))
-            else:
+            elif frame.timeout is None or clock.now() < frame.deadline:  # else it has failed for its submitter's sake
                 on_failure(outcome.value)
 
         def receive(ticket: Ticket) -> None:

@@ -131,13 +131,12 @@ class Writer:
         if self._file:
             self._file.close()
 
-    def write(self, folder: Path, run: Run, rows: Sequence[Row], dropped: Collection[int]) -> None:
+    def write(self, run: Run, rows: Sequence[Row], dropped: Collection[int]) -> None:
         """Replaces the file by one with this run and these rows. The trials that are `dropped` go first."""
         if self._is_first and self._file and _leftovers(self._path):
             with suppress(sqlite3.Error), _connect(self._path, "mode=rw") as database:
                 database.execute("PRAGMA journal_mode = DELETE")  # they must not be applied to the new file
-        folder.mkdir(exist_ok=True)
-        draft = folder / "draft.db"
+        draft = Path(f"{self._path}.draft")
         with ExitStack() as unless_done:
             unless_done.callback(draft.unlink, missing_ok=True)
             draft.unlink(missing_ok=True)

@@ -161,7 +161,9 @@ class Journal:
         """The tail counts only once the tables know of its run. What an earlier run has left there goes."""
         self._write(rows)
         self._has_begun = True
-        remove_tail(self._file, keep_folder=True)
+        remove_tail(self._file)
+        with suppress(OSError):  # then no sheet can be written, and each result goes to the tables
+            tail_folder(self._file).mkdir(exist_ok=True)
 
     def _keep(self) -> None:
         while not self._ending.wait(_PERIOD + self._writer.size / _BYTES_A_SECOND):
@@ -185,10 +187,8 @@ class Journal:
             run = self._run._replace(state=state, told=self.told, circumstances=self.circumstances)
             wanted = [row for row in rows + more if row[NUMBER] not in unwanted]
             try:
-                self._writer.write(tail_folder(self._file), run, wanted, [*self._dropped, *unwanted])
+                self._writer.write(run, wanted, [*self._dropped, *unwanted])
             except OSError as error:
-                with suppress(OSError):
-                    tail_folder(self._file).rmdir()  # if it is empty
                 raise JournalError(
                     f"cannot write to the journal {self.path} ({error.strerror})"
                     f"{'; is the disk full?' if error.errno in _NO_ROOM else '.'} "

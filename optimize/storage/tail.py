@@ -121,11 +121,10 @@ def rows_of_run(lines: list[Line], run_started: float) -> list[Row]:
     return [row for line in lines if line.run_started == run_started for row in line.rows]
 
 
-def remove_tail(journal: Path, keep_folder: bool = False) -> None:
+def remove_tail(journal: Path) -> None:
     """Once the tables have all that it holds."""
     folder = tail_folder(journal)
     with suppress(OSError):
         for sheet in folder.glob("*" + _SUFFIX):
             sheet.unlink()
-        if not keep_folder:
-            folder.rmdir()
+        folder.rmdir()

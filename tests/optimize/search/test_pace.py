@@ -10,7 +10,9 @@ from optimize import Trial, minimize
 from optimize.command.status import summary
 from optimize.search import progress
 from optimize.search.pace import Pace
-from optimize.storage.journal import RUNNING, Contents, Run
+from optimize.storage.contents import RUNNING, Contents
+from optimize.storage.database import Run
+from optimize.storage.lock import locked
 
 
 def run(*ends_by_subworld, start=0.0):
@@ -46,12 +48,15 @@ def test_a_slow_start_does_not_count(start, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("start", STARTS)
-def test_nor_does_it_in_the_status_and_neither_do_earlier_runs(start):
+def test_nor_does_it_in_the_status_and_neither_do_earlier_runs(start, tmp_path):
     began = time.time() - 50
     trials = run(steady(-9000, 100), *STARTS[start], start=began)
     settings = {"direction": "minimize", "method": {"name": "genetic"}, "seed": 0}
-    contents = Contents(settings, [Run(began, 2, len(trials) + 200, RUNNING)], [((), trial) for trial in trials])
-    assert summary(contents, in_use=True)["Time left"] == "0:00:10"
+    contents = Contents(
+        settings, [Run(began, 2, len(trials) + 200, RUNNING)], [((), trial) for trial in trials], [], []
+    )
+    with locked(journal := tmp_path / "run.db"):
+        assert summary(contents, journal)["Time left"] == "0:00:10"
 
 
 def test_the_end_of_a_compilation_gives_no_estimate_yet():
