@@ -1,18 +1,18 @@
-"""One job of board.py: 1,000 tasks that take a step in real NEURON, in each of four ways."""
+"""One job of board.py: 1,000 tasks that take a step in real NEURON, in each of five ways."""
 
 import ctypes
 import multiprocessing
 import os
-import time
+from functools import partial
 
-from _common import answer
+from _common import answer, best_of
 
 from bbs import ParallelContext
 
 os.environ["NEURON_INIT_MPI"] = "0"
 from neuron import h
 
-TASKS = 1000
+TASKS, ROUNDS = 100, 10
 soma = h.Section()
 soma.insert("hh")
 
@@ -35,14 +35,17 @@ def in_pool():
         pool.map(step, [False] * TASKS, chunksize=1)
 
 
-def milliseconds(way, *args):
-    start = time.perf_counter()
-    way(*args)
-    return 1000 * (time.perf_counter() - start) / TASKS
+def bare_forks():
+    """The least that isolation can cost."""
+    for _ in range(TASKS):
+        if not (child := os.fork()):
+            os._exit(0)
+        os.waitpid(child, 0)
 
 
 pc = ParallelContext()
 pc.runworker()
-ways = (on_board, False, False), (on_board, True, False), (on_board, True, True), (in_pool,)
-answer([milliseconds(*way) for way in ways])
+ways = [partial(on_board, *how) for how in ((False, False), (True, False), (True, True))]
+seconds, _ = best_of([*ways, in_pool, bare_forks], ROUNDS)
+answer([1000 * each / TASKS for each in seconds])
 pc.done()

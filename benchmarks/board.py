@@ -90,7 +90,8 @@ def core():
 
 
 def crashes():
-    heading("ms a task with NEURON", "Not isolated", "Isolated", "Isolated, and crashes", "A new process of a Pool")
+    ways = "Not isolated", "Isolated", "Isolated, and crashes", "A new process of a Pool", "A bare fork on one rank"
+    heading("ms a task with NEURON", *ways)
     for ranks in (1, 2):
         row(f"{ranks} rank{'s' * (ranks > 1)}", *launch(ranks, "_crashes.py"))
 
