@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import faulthandler
 import os
 import pickle
@@ -17,6 +16,7 @@ from functools import cache
 from typing import Any, BinaryIO, NoReturn
 
 from subworld import interruption
+from subworld.ranks import inheritance
 from subworld.ranks.mpi import report
 
 from ..transport.failure import Failure, Forwarded, capture
@@ -28,8 +28,6 @@ from .world import World, stay_in, the_world
 interruption.protect(__name__)
 
 _CRASHES = (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE, signal.SIGILL)
-_PR_SET_PDEATHSIG = 1
-_prctl = getattr(ctypes.CDLL(None), "prctl", None)
 
 
 def check_isolation(isolate: object) -> bool:
@@ -128,8 +126,7 @@ def _be_child(world: World, rank: int, stack: BinaryIO) -> None:
     mark_as_isolated()
     if generator := sys.modules.get("numpy.random"):
         generator.seed(int.from_bytes(os.urandom(4)))  # as Python does for `random`; else all would draw alike
-    if _prctl:
-        _prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    inheritance.die_with_parent()
     if os.getppid() != rank:
         os._exit(1)
     with suppress(OSError), open("/proc/self/oom_score_adj", "wb", buffering=0) as score:

@@ -15,6 +15,8 @@ from subworld.ranks import mpi
 
 from .pickling import dumps
 
+_KEPT = 10_000  # characters at each end of a traceback
+
 
 class DeadlockError(BbsfarmError, RuntimeError):
     """Every host waits, and nothing that one of them waits for can arrive. The text lists who waits for what."""
@@ -69,12 +71,14 @@ def capture(error: BaseException, place: str, instead: Exception | None = None) 
         instead = RuntimeError(f"the task called sys.exit({error.code!r})")
     raised = instead or error
     summary = "".join(traceback.format_exception_only(raised)).strip()
-    lines = traceback.format_exception(type(raised), raised, trace)
+    text = "".join(traceback.format_exception(type(raised), raised, trace)).rstrip()
+    if len(text) > 2 * _KEPT:  # each parent adds its own, so a failure deep in a chain of tasks would take hours
+        text = f"{text[:_KEPT]}\n[...]\n{text[-_KEPT:]}"
     try:
         pickled = dumps(raised)
     except Exception:
         pickled = None
-    return Failure(pickled, summary, f"in {place}\n{''.join(lines).rstrip()}", isinstance(raised, DeadlockError))
+    return Failure(pickled, summary, f"in {place}\n{text}", isinstance(raised, DeadlockError))
 
 
 def report_unread(failure: Failure) -> None:

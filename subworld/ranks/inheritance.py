@@ -5,6 +5,7 @@ A child that had them would ignore SIGTERM, take itself for this rank, and hide 
 
 from __future__ import annotations
 
+import ctypes
 import os
 import signal
 import stat
@@ -25,6 +26,8 @@ _VARIABLES = (
 )
 _RANKS = ("PMI_RANK", "OMPI_COMM_WORLD_RANK")  # scripts read these, and by themselves they make no child a rank
 _SIGNALS = {signal.SIGINT, signal.SIGTERM}
+_PR_SET_PDEATHSIG = 1
+_prctl = getattr(ctypes.CDLL(None), "prctl", None)
 
 _handlers: dict[int, tuple[Handler, Any]] = {}  # ours, and the one that it has replaced
 _descriptors: dict[int, os.stat_result] = {}
@@ -73,6 +76,12 @@ def let_go(descriptor: int) -> None:
     nothing = os.open(os.devnull, os.O_RDWR)
     os.dup2(nothing, descriptor, inheritable=False)
     os.close(nothing)
+
+
+def die_with_parent() -> None:
+    """For a forked child, on Linux. It is killed when the thread that has forked it ends."""
+    if _prctl:
+        _prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
 
 
 def _hold_signals() -> None:

@@ -27,6 +27,7 @@ else:  # importing mpi4py.MPI would start MPI
 # How the launchers of MPICH and Open MPI tell a process its place.
 _LAUNCHERS = {"MPICH": ("PMI_RANK", "PMI_SIZE"), "Open MPI": ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE")}
 _SRUN = "srun"
+_MAIN_THREAD = threading.main_thread().ident
 _PMI_FD = os.environ.get("PMI_FD", "")
 
 on_script_error: list[Callable[[], None]] = []  # what to call before an uncaught exception ends the job
@@ -139,6 +140,9 @@ def _keep_output() -> None:
 def _leave_the_job() -> None:
     """In a forked child."""
     global _is_inherited
+    # Open MPI's launcher does not end a dead rank's children, but waits for as long as they could write output.
+    if (launcher() or Launch()).family == "Open MPI" and threading.get_ident() == _MAIN_THREAD:
+        inheritance.die_with_parent()
     if not _has_started and launcher():
         inheritance.hide_variables()
         with suppress(ValueError, OSError):
