@@ -216,8 +216,9 @@ class Host:
         timed = until != math.inf or self.stack[-1].timeout is not None
         if accepts is None:
             accepts = Accepts.ALWAYS if until == math.inf else Accepts.IF_STALLED  # a task could outlast the wait
+        # Brief children could keep a task from ever being on top. Not in the loop, where an outcome may be held.
+        self.performer.check_stop()
         while True:
-            self.performer.check_stop()  # a stream of brief children could keep a task from ever being on top
             wake = until
             accepts_now = accepts if self.works_on_jobs else Accepts.IF_ALONE
             if self._rest_until and self._is_resting():

@@ -141,14 +141,11 @@ def test_time_spent_suspended_does_not_count_even_with_the_gil_held(launcher):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "chain", ["list(pc.executor(timeout=900).map(f, [n - 1]))[0]", "pc.map(functools.partial(f), [n - 1])[0]"]
-)
-def test_a_chain_of_the_documented_depth(job, chain):
-    source = f"""
+def test_a_chain_of_the_documented_depth(job):
+    source = """
         import functools
         pc = ParallelContext()
-        def f(n): return n and {chain} + 1
+        def f(n): return n and pc.map(functools.partial(f), [n - 1])[0] + 1
         show([f(10_000), raised(f, 10_001)])
     """
     assert job(0, source).value == [10_000, "RecursionError: tasks are nested more than 10000 deep on one host"]

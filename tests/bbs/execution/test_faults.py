@@ -349,3 +349,14 @@ def test_a_traceback_starts_at_the_task(job):
     """
     for (line,) in job(0, source).shown:
         assert line.endswith("in task")
+
+
+def test_a_parent_that_is_stopped_under_its_child_loses_no_outcome(job):
+    source = """
+        from bbs.execution.world import the_world
+        pc = ParallelContext()
+        def child(): the_world().host.stack[1].stop_reason = "it is stopped"
+        parent = pc.executor(timeout=400).submit(lambda: pc.map(lambda _: child(), [0, 1]))
+        show([raised(parent.result), pc.map(abs, [-1])])
+    """
+    assert job(0, source).value == ["RuntimeError: it is stopped", [1]]
