@@ -97,7 +97,7 @@ def _evaluate(
 ) -> tuple[Verdict, str | None]:
     """The verdict, and the traceback if it has raised."""
     try:
-        return verdict(call(resolve(function, None), params, seed), several), None
+        return verdict(call(resolve(function), params, seed), several), None
     except (Stop, KeyboardInterrupt):
         raise
     except BaseException as error:

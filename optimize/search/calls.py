@@ -37,10 +37,8 @@ def trial_seed() -> Any:
     return _seeds[-1]
 
 
-def resolve(function: Label | int, terms: Terms | None, for_child: bool = False) -> Objective:
+def resolve(function: Label | int, for_child: bool = False) -> Objective:
     """The objective, for one call. It is a parcel's, or one of the local ones."""
-    if terms:
-        meet(terms)
     return local_objectives[function] if isinstance(function, int) else unpack(function, for_child)
 
 
@@ -82,7 +80,9 @@ def objective(
     started = time.time()
     if deadline < math.inf and farm.group.broadcast(started > deadline):
         return None
-    args = resolve(function, terms, isolate), params, seeds, batched, several
+    if terms:
+        meet(terms)
+    args = resolve(function, isolate), params, seeds, batched, several
     judged = run_isolated(_judge_in_child, args, {}) if isolate else _judge(*args)
     return None if farm.group.rank else (judged, (farm.rank, started, time.time()))
 

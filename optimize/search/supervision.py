@@ -6,7 +6,6 @@ import atexit
 import hashlib
 import json
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
@@ -64,8 +63,7 @@ def _mark(name: str, text: str = "") -> None:
 def _watch_master() -> None:
     """MPICH's launcher gives `sys.exit(9)` and SIGKILL the same status."""
     atexit.register(_mark, EXITED)
-    with suppress(AttributeError, ValueError, OSError):
-        sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    mpi.keep_output()  # also on one rank
 
 
 @contextmanager

@@ -98,7 +98,7 @@ def library() -> Any:
     if MPI.COMM_WORLD.size > 1:
         _abort_on_uncaught_exception()
         _withhold_launchers_channels()
-        _keep_output()
+        keep_output()
     return MPI
 
 
@@ -131,8 +131,8 @@ def unname_shared_memory() -> None:
                 os.unlink(path)
 
 
-def _keep_output() -> None:
-    """The launcher's pipe would have Python collect lines, and lose them when the job is killed."""
+def keep_output() -> None:
+    """A pipe or a file would have Python collect lines, and lose them when the job is killed."""
     with suppress(AttributeError, ValueError, OSError):
         sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
 
@@ -209,5 +209,5 @@ def _abort_on_uncaught_exception() -> None:
 os.register_at_fork(before=_reporting.acquire, after_in_parent=_reporting.release, after_in_child=_leave_the_job)
 if (launcher() or Launch()).size > 1:  # a script can fail, or compute, before its first use of MPI
     _abort_on_uncaught_exception()
-    _keep_output()
+    keep_output()
     threads.limit_by_launcher()
