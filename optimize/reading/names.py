@@ -16,8 +16,14 @@ VOLTAGE_UNITS = {
     **dict.fromkeys(["mv", "millivolt", "millivolts"], 1.0),
     **dict.fromkeys(["uv", "microvolt", "microvolts"], 1e-3),
 }
-_CURRENT_UNITS = {"a", "ma", "ua", "na", "pa"}
-KNOWN_UNITS = TIME_UNITS.keys() | VOLTAGE_UNITS.keys() | _CURRENT_UNITS
+CURRENT_UNITS = {
+    **dict.fromkeys(["a", "amp", "amps", "ampere", "amperes"], 1e9),
+    "ma": 1e6,
+    "ua": 1e3,
+    **dict.fromkeys(["na", "nanoamps", "nanoamperes"], 1.0),
+    **dict.fromkeys(["pa", "picoamps", "picoamperes"], 1e-3),
+}
+KNOWN_UNITS = TIME_UNITS.keys() | VOLTAGE_UNITS.keys() | CURRENT_UNITS.keys()
 _ROLES = {
     "index": r"|#|index|idx|row|no|nr|n|sample|unnamed 0",
     "time": r"t|ts|zeit|temps|tiempo|spkt|tvec|spikes?|(spike ?)?time(s|stamps?)?",
@@ -50,7 +56,7 @@ def column_named(cell: str) -> Column:
         name, unit = "", name
     name = " ".join(re.split(r"[\s_:.-]+", name)).strip()
     by_name = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, name)), None)
-    kinds = {"time": TIME_UNITS, "voltage": VOLTAGE_UNITS, "stimulus": _CURRENT_UNITS}
+    kinds = {"time": TIME_UNITS, "voltage": VOLTAGE_UNITS, "stimulus": CURRENT_UNITS}
     by_unit = next((role for role, units in kinds.items() if unit in units), None)
     return Column(cell, by_name if by_name == "stimulus" else by_unit or by_name, unit)
 
@@ -58,3 +64,13 @@ def column_named(cell: str) -> Column:
 def is_unit(cell: str) -> bool:
     """For a row of units under the names."""
     return plain(cell) in KNOWN_UNITS | {"", "-"} or cell[0] + cell[-1] in ("()", "[]")
+
+
+def in_natural_order(name: str) -> list[str | int]:
+    """A key that sorts step_2 before step_10."""
+    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def stem(name: str) -> str:
+    """What the names of a numbered series have in common."""
+    return re.sub(r"\d+", "#", name)

@@ -16,10 +16,10 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from subworld.errors import BbsfarmError
-
 from .names import column_named, is_unit
+from .refusals import ReadError
 
+Array = NDArray[np.float64]
 SIZE_LIMIT = 64 * 2**20
 
 _REMARK = re.compile(r"#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!)")  # not a spreadsheet's error
@@ -30,10 +30,6 @@ _MISSING = {"", "nan", "na", "n/a", "null"}
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}({0}\d{{3}})+({1}\d*)?"
 _BOMS = [("utf-32", codecs.BOM_UTF32_LE), ("utf-32", codecs.BOM_UTF32_BE)]
 _BOMS += [("utf-16", codecs.BOM_UTF16_LE), ("utf-16", codecs.BOM_UTF16_BE)]
-
-
-class ReadError(BbsfarmError, ValueError):
-    """A file cannot be read, or could be read in more than one way. The text names the line, or what settles it."""
 
 
 class Line(NamedTuple):

@@ -14,7 +14,7 @@ from subworld.checks import whole_number
 
 from . import binary
 from .headers import columns_of, scale_of, unit_in_headings
-from .names import TIME_UNITS, VOLTAGE_UNITS, Column
+from .names import CURRENT_UNITS, TIME_UNITS, VOLTAGE_UNITS, Column
 from .table import ReadError, Table, read_table
 
 Array = NDArray[np.float64]
@@ -52,22 +52,38 @@ def read_trace(
         OSError: The file cannot be opened.
         ImportError: ABF needs the extra [abf], and NWB the extra [nwb].
     """
+    sweeps = read_sweeps(path, dt=dt, time_unit=time_unit, unit=unit, column=column, decimal=decimal)
+    if sweep is not None:
+        if whole_number(sweep, "sweep") >= len(sweeps):
+            raise ReadError(f"{path} has the sweeps 0 to {len(sweeps) - 1}, not {sweep}")
+        return sweeps[int(sweep)]
+    if len(sweeps) == 1:
+        return sweeps[0]
+    if not all(np.array_equal(other.times, sweeps[0].times) for other in sweeps):
+        raise ReadError(f"{path} has {len(sweeps)} sweeps with different times; pick one with sweep=")
+    stimuli = [each.stimulus for each in sweeps if each.stimulus is not None]
+    stimulus = np.array(stimuli) if len(stimuli) == len(sweeps) else None
+    return Trace(sweeps[0].times, np.array([each.values for each in sweeps]), stimulus)
+
+
+def read_sweeps(
+    path: str | PathLike[str],
+    *,
+    dt: float | None = None,
+    time_unit: str | None = None,
+    unit: str | None = None,
+    column: int | str | None = None,
+    decimal: str | None = None,
+) -> list[Trace]:
+    """As `read_trace`, but each sweep is a `Trace` with its own times and stimulus."""
     file = Path(path)
     if dt is not None and not 0 < dt < math.inf:
         raise ValueError(f"dt is the step in ms, above zero, not {dt!r}")
     if reader := binary.trace_reader(file):
         if (dt, time_unit, unit, decimal) != (None,) * 4:
             raise ReadError(f"{file} states its own times and units, so it takes only sweep and column")
-        sweeps = reader(file, column)
-    else:
-        sweeps = _sweeps_of(read_table(file, decimal), dt, time_unit, unit, column)
-    if sweep is not None:
-        if whole_number(sweep, "sweep") >= len(sweeps):
-            raise ReadError(f"{file} has the sweeps 0 to {len(sweeps) - 1}, not {sweep}")
-        return sweeps[int(sweep)]
-    if not all(np.array_equal(other.times, sweeps[0].times) for other in sweeps):
-        raise ReadError(f"{file} has {len(sweeps)} sweeps with different times; pick one with sweep=")
-    return sweeps[0] if len(sweeps) == 1 else Trace(sweeps[0].times, np.array([each.values for each in sweeps]))
+        return reader(file, column)
+    return _sweeps_of(read_table(file, decimal), dt, time_unit, unit, column)
 
 
 def _sweeps_of(
@@ -100,7 +116,11 @@ def _sweeps_of(
         values = table.complete(k) * _voltage_scale(table, k, unit, columns[k].unit)
         if len(voltages) > 1 and columns[k].role is None and not _rests(values):
             table.fail(f"column {k + 1} does not look like a voltage; pick the one that is with column=")
-        sweeps += [Trace(*pair) for pair in zip(times, np.split(values, starts))]
+        currents = [j for j in free if columns[j].unit in CURRENT_UNITS]
+        stimuli: list = [None] * len(times)
+        if len(currents) == 1:
+            stimuli = np.split(table.columns[currents[0]] * CURRENT_UNITS[columns[currents[0]].unit], starts)
+        sweeps += map(Trace, times, np.split(values, starts), stimuli)
     return sweeps
 
 

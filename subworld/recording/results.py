@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -41,13 +41,44 @@ class Spikes(NamedTuple):
         return self.times[self.gids == gid]
 
 
-class Trace(NamedTuple):
-    """A variable in time. It unpacks into its two arrays.
+class _Samples(NamedTuple):
+    times: NDArray[np.float64]
+    values: NDArray[np.float64]
+
+
+class Trace(_Samples):
+    """A variable in time. It is a named tuple of `times` and `values`, and unpacks into these two.
 
     Attributes:
         times: In ms.
         values: One for each time, in the variable's unit: mV for a voltage. Several sweeps are the rows.
+
+    Raises:
+        ValueError: A `stimulus` is given, and has another shape than `values`.
     """
 
-    times: NDArray[np.float64]
-    values: NDArray[np.float64]
+    _stimulus: NDArray[np.float64] | None = None  # pickles and copies keep it, as the instance's state
+
+    def __new__(
+        cls, times: NDArray[np.float64], values: NDArray[np.float64], stimulus: ArrayLike | None = None
+    ) -> Self:
+        trace = super().__new__(cls, times, values)
+        if stimulus is not None:
+            if np.shape(stimulus) != np.shape(values):
+                raise ValueError(f"the stimulus has the shape {np.shape(stimulus)}, the values {np.shape(values)}")
+            trace._stimulus = np.asarray(stimulus, float)
+        return trace
+
+    @property
+    def stimulus(self) -> NDArray[np.float64] | None:
+        """The injected current in nA, shaped like `values`, or None if it is not known."""
+        return self._stimulus
+
+    def _replace(self, /, **changes: Any) -> Self:
+        """The stimulus stays as long as it fits the values."""
+        fits = self.stimulus is not None and self.stimulus.shape == np.shape(changes.get("values", self.values))
+        stimulus = changes.pop("stimulus", self.stimulus if fits else None)
+        times, values = super()._replace(**changes)
+        return type(self)(times, values) if stimulus is None else type(self)(times, values, stimulus)
+
+    __replace__ = _replace
