@@ -6,6 +6,7 @@ from __future__ import annotations
 
 import struct
 import warnings
+from itertools import repeat
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from subworld.checks import extra
 
 from .names import CURRENT_UNITS, VOLTAGE_UNITS, plain
 from .refusals import ReadError, listing, no_voltage, reading_as
-from .table import Array
+from .table import Array, rests, sample_of
 
 ABF = Any  # pyabf has no types
 _EPISODIC = 5  # the only mode of acquisition that plays a waveform
@@ -38,11 +39,11 @@ def sweeps(path: Path, column: int | str | None) -> list[Trace]:
     with reading_as(path, "ABF"):
         abf = extra("pyabf", "abf").ABF(str(path))
         channels = _channels(path, abf)
-        channel = _voltage_channel(path, channels, column)
+        channel = _voltage_channel(path, abf, channels, column)
         voltages = _recorded(abf, channel, VOLTAGE_UNITS[plain(channels.units[channel])])
-        stimuli = _stimuli(path, abf, channels, channel) or [None] * len(voltages)
+        stimuli = _stimuli(path, abf, channels, channel)
         times = (np.arange(len(values)) * abf.dataSecPerPoint * 1000 for values in voltages)
-        return list(map(Trace, times, voltages, stimuli))
+        return list(map(Trace, times, voltages, stimuli or repeat(None)))
 
 
 def _channels(path: Path, abf: ABF) -> _Channels:
@@ -77,7 +78,13 @@ def _is_voltage_clamp(channels: _Channels) -> bool:
     return commands_voltage and 0 in _in(CURRENT_UNITS, channels.units)
 
 
-def _voltage_channel(path: Path, channels: _Channels, column: int | str | None) -> int:
+def _cells(abf: ABF, channels: _Channels) -> list[int]:
+    """The channels that look like a membrane potential, unlike a trigger or an input that is not in use."""
+    voltages = _in(VOLTAGE_UNITS, channels.units)
+    return [k for k in voltages if rests(sample_of(abf.data[k]) * VOLTAGE_UNITS[plain(channels.units[k])])]
+
+
+def _voltage_channel(path: Path, abf: ABF, channels: _Channels, column: int | str | None) -> int:
     voltages = _in(VOLTAGE_UNITS, channels.units)
     if not voltages and _in(CURRENT_UNITS, channels.units):
         raise no_voltage(path, f"the channels {channels}")
@@ -87,7 +94,10 @@ def _voltage_channel(path: Path, channels: _Channels, column: int | str | None) 
         raise ReadError(
             f"{path} is a voltage-clamp recording, with the channels {channels}; column= reads a voltage all the same"
         )
-    chosen = voltages if column is None else [k for k in voltages if column in (k, channels.names[k])]
+    if column is None:
+        chosen = _cells(abf, channels) or voltages
+    else:
+        chosen = [k for k in voltages if column in (k, channels.names[k])]
     if len(chosen) != 1:
         raise ReadError(f"{path} has the channels {channels}; column= must pick one voltage")
     return chosen[0]
@@ -124,7 +134,7 @@ def _outputs(abf: ABF) -> Any:
 def _output_of(abf: ABF, channels: _Channels, channel: int) -> int | None:
     """The output that drives the cell of a channel. Of several cells, the k-th has the k-th output of current."""
     outputs = _in(CURRENT_UNITS, channels.output_units)
-    cells = [k for k in _in(VOLTAGE_UNITS, channels.units) if np.median(abf.data[k]) < 0 or k == channel]
+    cells = sorted({channel, *_cells(abf, channels)})
     playing = [k for k in outputs if _outputs(abf).nWaveformEnable[k]]
     if len(cells) == 1 and len(playing) == 1:
         return playing[0]

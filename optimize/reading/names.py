@@ -26,18 +26,23 @@ CURRENT_UNITS = {
 KNOWN_UNITS = TIME_UNITS.keys() | VOLTAGE_UNITS.keys() | CURRENT_UNITS.keys()
 _ROLES = {
     "index": r"|#|index|idx|row|no|nr|n|sample|unnamed 0",
-    "time": r"t|ts|zeit|temps|tiempo|spkt|tvec|spikes?|(spike ?)?time(s|stamps?)?",
+    "time": r"t|ts|zeit|temps|tiempo|spkt|tvec|spikes?|(spike ?)?time(s|stamps?)?|t ?spikes?|spike ?(t|trains?)",
     "gid": r"(gid|id|cell|neuron|node|unit|sender|source|train|cluster|spkid|idvec)s?( ?(ids?|index|number))?",
     "sweep": r"(sweep|trial|episode)( (no|number|index|id))?",
-    "stimulus": r"i|im|i ?(inj|cmd|stim)|current|stim|stimulus|command",
+    "stimulus": r"(im?|i ?(inj|cmd|stim|app|clamp)|(injected )?current|stim|stimulus|command|v ?(cmd|command)) ?\d*",
     "voltage": r"(v|vm|v m|v ?soma|(membrane )?(potential|voltage)) ?\d*",
 }
+_CHANNEL = re.compile(
+    r"(?<![a-z])((in|ch|chan|channel|ad|adc|ai)[ _#]?\d+|(soma|dend|apic|axon)[a-z]*[ _\[]?\d*\]?|lfp)(?![a-z])", re.I
+)
+_IN_NEURON = re.compile(r"(.*\.)?v ?\( ?[\d.]+ ?\)")  # as in dend[3].v(0.5)
 
 
 class Column(NamedTuple):
     name: str
     role: str | None = None
     unit: str | None = None
+    channel: str = ""  # columns of one channel are its sweeps
 
 
 def plain(unit: str) -> str:
@@ -46,6 +51,8 @@ def plain(unit: str) -> str:
 
 def column_named(cell: str) -> Column:
     name, unit = plain(cell), None
+    if _IN_NEURON.fullmatch(name):
+        return Column(cell, "voltage", channel=cell)
     if match := re.fullmatch(r"(.*?)\s*[(\[]\s*(?:in )?([^)\]]*?)\s*[)\]]", name):
         name, unit = match[1], match[2].replace(" ", "")
     elif (match := re.fullmatch(r"(.+?)(?: in |[\s/_,.-]+)([a-z]+)[._]?", name)) and match[2] in KNOWN_UNITS - {"a"}:
@@ -58,7 +65,24 @@ def column_named(cell: str) -> Column:
     by_name = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, name)), None)
     kinds = {"time": TIME_UNITS, "voltage": VOLTAGE_UNITS, "stimulus": CURRENT_UNITS}
     by_unit = next((role for role, units in kinds.items() if unit in units), None)
-    return Column(cell, by_name if by_name == "stimulus" else by_unit or by_name, unit)
+    return Column(cell, by_name if by_name == "stimulus" else by_unit or by_name, unit, channel_in(cell))
+
+
+def channel_in(name: str) -> str:
+    """The part of a name that says where it was recorded, such as "IN 1" or "soma"."""
+    return match[0].strip(" _") if (match := _CHANNEL.search(name)) else ""
+
+
+def says_voltage(name: str) -> bool:
+    """For the name of a variable, which is freer than that of a column: V_soma, soma(0.5).v, data.Vm2."""
+    words = re.findall("[a-z]+", name.lower())
+    return not {"v", "vm", "mv", "vsoma", "vmem", "voltage", "voltages", "potential"}.isdisjoint(words)
+
+
+def is_injected(column: Column) -> bool:
+    """Whether it is a current in a stated unit, and not one of a channel or a synapse."""
+    own = re.search(r"syn|leak|ampa|nmda|gaba|psc|^i[ _]?(k|ca|h|l)\b|^i_?na\s*[(\[]", column.name.lower())
+    return column.unit in CURRENT_UNITS and not own
 
 
 def is_unit(cell: str) -> bool:

@@ -17,7 +17,8 @@ from .names import CURRENT_UNITS, VOLTAGE_UNITS, in_natural_order, plain, stem
 from .refusals import ReadError, no_voltage, pick, reading_as
 from .table import Array
 
-Content = Series = Any  # pynwb has no types
+Content = Any  # pynwb has no types
+Series = Any
 _LARGEST_CURRENT = 1e3  # nA. More means that the file's numbers are not in the unit that it states
 
 

@@ -25,6 +25,14 @@ def reading_as(path: Path, kind: str) -> Iterator[None]:
         raise ReadError(f"cannot read {path} as {kind}: {error}") from error
 
 
+@contextmanager
+def within_memory(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise ReadError(f"there is not enough memory to read {path}; cut it into parts, or allow more") from None
+
+
 def listing(names: Sequence[str]) -> str:
     """The names with the numbers that `column=` takes."""
     shown = ", ".join(f"{k}: {name}" for k, name in enumerate(names[:_MOST_NAMES_SHOWN]))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import json
 import os
 import pickle
@@ -10,36 +9,23 @@ import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import extra
-from .results import Pair, Spikes, Trace
+from .csv_format import read_csv, write_csv
+from .parts import VERSION, Contents, Part, check_version
 
-VERSION = 1
-_CSV_WITH_EMPTY_TRACES = 2  # only a file that needs this version gets it
 _POPULATION = "spikes/network"
-_CSV_TITLE = "# bbsfarm recording, version "
+_SORTINGS = {"none": 0, "by_id": 1, "by_time": 2}
 _JSON_HEAD, _JSON_TAIL = b'{"format": "bbsfarm recording", "version": %d, "parts": [\n' % VERSION, b"\n]}\n"
-
-Part = tuple[Pair, Mapping[tuple[int, str], Pair]]  # the arguments of Recording
-
-
-class Contents(Protocol):
-    spikes: Spikes
-    traces: dict[tuple[int, str], Trace]
 
 
 class Format(NamedTuple):
     write: Callable[[Contents, Path, bool], None]
     read: Callable[[Path], Iterator[Part]]
-
-
-def _check_version(version: ArrayLike, latest: int = VERSION) -> None:
-    if int(np.ravel(version)[0]) > latest:
-        raise ValueError(f"it has version {np.ravel(version)[0]}, and this bbsfarm reads up to {latest}")
 
 
 # HDF5: spikes as in SONATA, and a group for each trace.
@@ -56,10 +42,14 @@ def _write_hdf5(recording: Contents, path: Path, append: bool) -> None:
 
     with h5py.File(path, "r+" if append else "w") as file:
         if append:
-            _check_version(file.attrs["bbsfarm_version"])
+            check_version(file.attrs["bbsfarm_version"])
         file.attrs["bbsfarm_version"] = VERSION
         spikes = file.require_group(_POPULATION)
-        spikes.attrs.create("sorting", 2, dtype=h5py.enum_dtype({"none": 0, "by_id": 1, "by_time": 2}, "u1"))
+        # Readers of SONATA trust this mark, and search the times by halving.
+        was_sorted = spikes.attrs.get("sorting", _SORTINGS["by_time"]) == _SORTINGS["by_time"]
+        times = np.concatenate([spikes["timestamps"][-1:] if "timestamps" in spikes else [], recording.spikes.times])
+        sorting = "by_time" if was_sorted and (np.diff(times) >= 0).all() else "none"
+        spikes.attrs.create("sorting", _SORTINGS[sorting], dtype=h5py.enum_dtype(_SORTINGS, "u1"))
         extend(spikes, "timestamps", recording.spikes.times)
         extend(spikes, "node_ids", recording.spikes.gids.astype(np.uint64))
         spikes["timestamps"].attrs["units"] = "ms"
@@ -74,7 +64,7 @@ def _write_hdf5(recording: Contents, path: Path, append: bool) -> None:
 
 def _read_hdf5(path: Path) -> Iterator[Part]:
     with extra("h5py", "hdf5").File(path, "r") as file:
-        _check_version(file.attrs["bbsfarm_version"])
+        check_version(file.attrs["bbsfarm_version"])
         traces = {(g.attrs["gid"], g.attrs["name"]): (g["times"][:], g["values"][:]) for g in file["traces"].values()}
         yield (file[_POPULATION]["timestamps"][:], file[_POPULATION]["node_ids"][:]), traces
 
@@ -100,7 +90,7 @@ def _parts_of(arrays: Mapping[str, ArrayLike]) -> Iterator[Part]:
         def array(name: str, prefix: str = prefix) -> np.ndarray:
             return np.ravel(arrays[prefix + name])
 
-        _check_version(array("version"))
+        check_version(array("version"))
         keys = json.loads(array("traces")[0])
         traces = {
             (gid, name): (array(f"trace{k}_times"), array(f"trace{k}_values")) for k, (gid, name) in enumerate(keys)
@@ -132,57 +122,8 @@ def _write_mat(recording: Contents, path: Path, append: bool) -> None:
 def _read_mat(path: Path) -> Iterator[Part]:
     from scipy.io import loadmat
 
-    return _parts_of(loadmat(path))
-
-
-# CSV: a row for each sample, one with no variable for each spike, and one with no time for an empty trace.
-
-
-def _write_csv(recording: Contents, path: Path, append: bool) -> None:
-    with path.open("a" if append else "w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        if not append:
-            file.write(f"{_CSV_TITLE}{VERSION}\r\ntime,gid,variable,value\r\n")
-        writer.writerows((time, gid, "", "") for time, gid in zip(*(array.tolist() for array in recording.spikes)))
-        for (gid, name), (times, values) in recording.traces.items():
-            text = name if name[:1].isalnum() else f"'{name}"  # else a spreadsheet could take it for a formula
-            writer.writerows((time, gid, text, value) for time, value in zip(times.tolist(), values.tolist()))
-            if not len(times):
-                writer.writerow(("", gid, text, ""))
-    if any(not len(trace.times) for trace in recording.traces.values()):
-        _raise_csv_version(path)
-
-
-def _raise_csv_version(path: Path) -> None:
-    with path.open("r+b") as file:
-        if (start := file.readline().find(f"{_CSV_TITLE}{VERSION}".encode())) >= 0:
-            file.seek(start + len(_CSV_TITLE))
-            file.write(b"%d" % _CSV_WITH_EMPTY_TRACES)
-
-
-def _read_csv(path: Path) -> Iterator[Part]:
-    with path.open(newline="", encoding="utf-8-sig") as file:
-        rows = csv.reader(file)
-        title = ",".join(next(rows, [])).rstrip(",")
-        if not title.startswith(_CSV_TITLE) or next(rows, []) != ["time", "gid", "variable", "value"]:
-            raise ValueError("it lacks our title and header; optimize.read_spikes and read_trace read other tables")
-        _check_version(title.removeprefix(_CSV_TITLE), _CSV_WITH_EMPTY_TRACES)
-        spike_times, spike_gids = [], []
-        traces: dict[tuple[int, str], tuple[list[float], list[float]]] = {}
-        for row in filter(any, rows):
-            try:
-                time, gid, name, value = row
-                if name:
-                    times, values = traces.setdefault((int(gid), name.removeprefix("'")), ([], []))
-                    if time or value:
-                        times.append(float(time))
-                        values.append(float(value))
-                else:
-                    spike_times.append(float(time))
-                    spike_gids.append(int(gid))
-            except ValueError:
-                raise ValueError(f"line {rows.line_num} is not a time, a gid, a variable and a value") from None
-    yield (spike_times, spike_gids), traces
+    with path.open("rb") as file:
+        return _parts_of(loadmat(file))
 
 
 # JSON and pickle: plain dicts, which need no bbsfarm to read.
@@ -217,7 +158,7 @@ def _write_json(recording: Contents, path: Path, append: bool) -> None:
 
 def _read_json(path: Path) -> Iterator[Part]:
     whole = json.loads(path.read_bytes())
-    _check_version(whole["version"])
+    check_version(whole["version"])
     return map(_from_dict, whole["parts"])
 
 
@@ -230,7 +171,7 @@ def _read_pickle(path: Path) -> Iterator[Part]:
     with path.open("rb") as file:
         while True:
             part = pickle.load(file)
-            _check_version(part["version"])
+            check_version(part["version"])
             yield _from_dict(part)
             if not file.peek(1):
                 return
@@ -241,7 +182,7 @@ _FORMATS: dict[str, Format] = {
     **dict.fromkeys([".pkl", ".pickle"], Format(_write_pickle, _read_pickle)),
     ".npz": Format(_write_npz, _read_npz),
     ".mat": Format(_write_mat, _read_mat),
-    ".csv": Format(_write_csv, _read_csv),
+    ".csv": Format(write_csv, read_csv),
     ".json": Format(_write_json, _read_json),
 }
 
@@ -267,8 +208,9 @@ def write(recording: Contents, path: Path, append: bool) -> None:
         draft.unlink(missing_ok=True)
 
 
-def read(path: Path) -> list[Part]:
-    reader = _format_of(path).read
+def read(path: Path, suffix: str | None = None) -> list[Part]:
+    """`suffix` picks the format, if the file's own does not."""
+    reader = (_FORMATS[suffix] if suffix else _format_of(path)).read
     path.open().close()
     try:
         return list(reader(path))

@@ -34,7 +34,8 @@ class Spikes(NamedTuple):
         if not np.isfinite(when).all():
             raise ValueError(f"a spike's time cannot be {when[~np.isfinite(when)][0]}")
         order = np.lexsort((who, when))
-        return cls(when[order], who[order])
+        who = who[order]  # which frees the first copy, before the times need room
+        return cls(when[order], who)
 
     def of(self, gid: int) -> NDArray[np.float64]:
         """The times in ms at which the cell with this `gid` fired; an empty array if it never did."""

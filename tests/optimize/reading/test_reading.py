@@ -169,7 +169,7 @@ def test_what_is_ambiguous_or_wrong_is_refused(file, reader, text, message):
 def test_a_file_past_the_limit_is_refused(tmp_path):
     with open(tmp_path / "huge.txt", "wb") as huge:
         huge.truncate(SIZE_LIMIT + 1)
-    with pytest.raises(ReadError, match="64 MiB"):
+    with pytest.raises(ReadError, match="1 GiB"):
         read_trace(tmp_path / "huge.txt")
 
 
