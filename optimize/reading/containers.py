@@ -13,6 +13,7 @@ from subworld.checks import extra
 
 from .arrays import Clock, Signal
 from .decoding import blocks_of
+from .names import TIME_UNITS
 from .refusals import ReadError, reading_as
 
 
@@ -96,9 +97,21 @@ def _walk(content: object, name: str) -> Iterator[Signal]:
         yield content._replace(name=name)
     elif (parts := _parts(content)) is not None:
         for key, part in parts.items():
-            yield from _walk(part, f"{name}.{key}" if name else str(key))
+            for signal in _walk(part, f"{name}.{key}" if name else str(key)):
+                yield _as_neo_describes(signal, key, parts)
     elif np.asarray(content).dtype.kind in "iuf":
         yield Signal(name, _numbers(content))
+
+
+def _as_neo_describes(signal: Signal, key: object, beside: Mapping[Any, Any]) -> Signal:
+    """Neo's MATLAB files give the unit and the rate of an array in the fields beside it."""
+    if not isinstance(unit := beside.get(f"{key}_units"), str):
+        return signal
+    hertz = {"Hz": 1, "1/s": 1, "kHz": 1e3, "1/ms": 1e3}.get(str(beside.get("sampling_rate_units")))
+    if key != "signal" or not hertz:
+        return signal._replace(unit=unit)
+    start = beside.get("t_start", 0) * TIME_UNITS[beside.get("t_start_units", "s")]
+    return signal._replace(unit=unit, clock=Clock(start, 1000 / (beside["sampling_rate"] * hertz), "ms"))
 
 
 def _parts(content: object) -> Mapping[Any, object] | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,8 @@ from .table import SIZE_LIMIT
 
 _BLOCK = 2**15  # characters: what is in memory as text, and what one odd line can slow down
 _PLAIN_FORMS = {0x2212: "-", 0x2019: "'", 0xFEFF: "", 0x200B: ""}
+_FIXED_SPACE_IN_THOUSANDS = re.compile(r"[\xa0\u2009\u202f](?<=\d.)(?=\d{3}(?!\d))")
+_FIXED_SPACE_ELSEWHERE = re.compile(r"[\xa0\u2009\u202f](?<=\d.)(?!\d{3}(?!\d))-?\d")
 
 
 def check_size(path: Path, size: int) -> None:
@@ -41,5 +44,8 @@ def blocks_of(path: Path) -> Iterator[str]:
 
 def normalised(text: str) -> str:
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", repaired(text)).translate(_PLAIN_FORMS)
+        text = repaired(text)
+        if not _FIXED_SPACE_ELSEWHERE.search(text):  # once it is a plain space, it could pass for a separator
+            text = _FIXED_SPACE_IN_THOUSANDS.sub("'", text)
+        text = unicodedata.normalize("NFKC", text).translate(_PLAIN_FORMS)
     return text.replace("\x1a", "")

@@ -25,7 +25,7 @@ def _grouped(marks: str, decimal: str) -> re.Pattern[str]:
 
 
 _WITH_COMMAS = _grouped(",", ".")
-_WITH_SPACES = _grouped(" ", ".,")
+_WITH_SPACES = _grouped(" '", ".,")
 
 
 def has_number(cells: list[str]) -> bool:
@@ -35,6 +35,8 @@ def has_number(cells: list[str]) -> bool:
 def _is_one_column(texts: list[str]) -> bool:
     """Whether no line has a separator, but for the marks between thousands, as in 950.25 and then 1,020.5."""
     marked = [text for text in map(str.strip, texts) if re.search(r"[\s,]", text)]
+    if any(_WITH_SPACES.fullmatch(text) for text in marked):  # then a comma can mark the decimals
+        marked = [text for text in marked if not re.fullmatch(r"[-+]?\d+,\d+", text)]
     is_clear = len(marked) < len(texts) or any(re.search(r"[ ,]0\d\d", text) for text in marked)
     return is_clear and all(
         _WITH_SPACES.fullmatch(text) or ("." in text and _WITH_COMMAS.fullmatch(text)) for text in marked

@@ -9,7 +9,7 @@ import numpy as np
 from .dialect import COMMENT, has_number
 from .names import CURRENT_UNITS, TIME_UNITS, Column, column_named, is_unit, plain
 from .refusals import ReadError
-from .table import Row, Table, is_whole, sample_of
+from .table import Row, Table, is_whole, rests, sample_of
 
 
 def scale_of(unit: str, units: dict[str, float], what: str) -> float:
@@ -30,7 +30,7 @@ def columns_of(table: Table) -> list[Column]:
         line = headings.pop().line
         if not COMMENT.match(line.text):
             return _with_axon_signals(table, columns) if _is_header(table, line.number, columns) else _unnamed(table)
-        if _comment_is_header(table, columns):
+        if _comment_is_header(table, line.text, columns):
             return columns
     return _unnamed(table)
 
@@ -67,7 +67,7 @@ def _is_header(table: Table, line: int, columns: list[Column]) -> bool:
     return not (has_number([column.name for column in columns]) or (starts_with_clock and not columns[0].unit))
 
 
-def _comment_is_header(table: Table, columns: list[Column]) -> bool:
+def _comment_is_header(table: Table, text: str, columns: list[Column]) -> bool:
     """Most comments are prose, which may well have a word such as "cell" or "current", and a word for each column."""
     names, roles = [column.name for column in columns], [column.role for column in columns]
     if not table.length:
@@ -77,9 +77,12 @@ def _comment_is_header(table: Table, columns: list[Column]) -> bool:
     labels = [k for k, role in enumerate(roles) if role in ("gid", "sweep", "index") and names[k]]
     if not all(is_whole(sample_of(table.columns[k])).all() for k in labels):
         return False
+    if roles == ["time"] and rests(table.columns[0]) and (np.diff(sample_of(table.columns[0])) < 0).any():
+        return False
+    is_delimited = roles[0] in ("gid", "sweep") and re.search(r"\w[,;\t]", text) is not None
     is_all_known = all(roles) and ("time" in roles or "voltage" in roles)
     has_units = any(column.role and column.unit for column in columns)
-    return is_all_known or has_units or names[0].lower() in ("t", "time", "gid")
+    return is_all_known or is_delimited or has_units or names[0].lower() in ("t", "time", "gid")
 
 
 def _with_axon_signals(table: Table, columns: list[Column]) -> list[Column]:

@@ -100,8 +100,10 @@ def _time_column(table: Table, columns: list[Column], free: list[int], options: 
     if named := [k for k in free if columns[k].role == "time"]:
         return named[0]
     is_unnamed = len(free) > 1 and columns[first].role is None
+    if options.dt is not None and (table.columns[first] < 0).all():  # a voltage, even if it rises
+        return None
     if is_unnamed and _could_be_clock(table.columns[first], may_restart=options.dt is None):
-        if table.is_counter(first) and options.time_unit is None:
+        if table.is_counter(first) and options.time_unit is None and options.dt is None:
             table.fail('the first column counts up by 1. If it is an index pass dt; if it is time, time_unit="ms"')
         return first
     if options.dt is None:

@@ -24,6 +24,8 @@ def spikes_of(table: Table, unit: str | None, layout: str | None) -> Spikes:
     if table.has_labels:
         table.fail("a column of words seems to name the cells; number them in a column called gid")
     times, gids, stated = _by_header(table, columns, layout) or _by_shape(table, columns, layout)
+    if np.isinf(times).any():
+        table.fail("a spike's time is infinite")
     spikes = Spikes.sorted(times, gids)
     if unit is not None:
         spikes.times[:] *= scale_of(unit, TIME_UNITS, "unit")

@@ -1,4 +1,6 @@
+import copy
 import csv
+import pickle
 import shutil
 
 import h5py
@@ -9,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from models import BALL_AND_STICK, DATA, ring
 
-from subworld import Cell, HalfGap, IClamp, NetStim, Network, Recording, Section, SpikeDetector, balance, pas
+from subworld import Cell, HalfGap, IClamp, NetStim, Network, Recording, Section, SpikeDetector, Trace, balance, pas
 
 pytestmark = pytest.mark.usefixtures("compiled")
 FORMATS = pytest.mark.parametrize("suffix", [".h5", ".npz", ".mat", ".csv", ".json", ".pkl"])
@@ -85,6 +87,39 @@ def test_sonatas_layout_and_text_in_csv(tmp_path):
         assert h5py.check_enum_dtype(population.attrs.get_id("sorting").dtype)["by_time"] == population.attrs["sorting"]
     SAMPLE.save(tmp_path / "run.csv")
     assert list(csv.reader((tmp_path / "run.csv").read_text().splitlines()))[-2][2].startswith("'=")
+
+
+def test_sonata_is_marked_as_sorted_only_while_it_is(tmp_path):
+    marks = []
+    for times in ([], [1, 20], [], [20, 30], [2, 25], [40]):
+        Recording((times, [0] * len(times))).save(tmp_path / "run.h5", append=True)
+        with h5py.File(tmp_path / "run.h5") as file:
+            marks.append(file["spikes/network"].attrs["sorting"])
+    assert marks == [2, 2, 2, 2, 0, 0]
+    assert Recording.load(tmp_path / "run.h5").spikes.times.tolist() == [1, 2, 20, 20, 25, 30, 40]
+
+
+@pytest.mark.parametrize(("delimiter", "decimal", "encoding"), [(";", ",", "cp1252"), ("\t", ".", "utf-16")])
+def test_a_csv_that_a_spreadsheet_saved_again(tmp_path, delimiter, decimal, encoding):
+    text = "# bbsfarm recording| version 1||\ntime|gid|variable|value\n5:25|3||\n0:125|0|µ.v|-64:5\n|||\n"
+    (path := tmp_path / "run.csv").write_text(text.replace("|", delimiter).replace(":", decimal), encoding)
+    assert_same(Recording.load(path), Recording(([5.25], [3]), {(0, "µ.v"): ([0.125], [-64.5])}))
+    with pytest.raises(ValueError, match="cannot append"):
+        SAMPLE.save(path, append=True)
+
+
+def test_a_trace_with_a_stimulus_is_still_a_pair():
+    times, values = trace = Trace(np.arange(2.0), np.array([-65.0, -64.0]), stimulus=[0, 0.5])
+    assert (len(trace), trace._fields, list(trace._asdict())) == (2, ("times", "values"), ["times", "values"])
+    pickled = [pickle.loads(pickle.dumps(trace, protocol)) for protocol in (0, 2, 5)]
+    for same in (*pickled, copy.copy(trace), copy.deepcopy(trace), trace._replace(times=times + 1)):
+        assert type(same) is Trace
+        assert same.stimulus.tolist() == [0, 0.5]
+    for bare in (Trace(*trace), Trace._make(trace), trace._replace(times=times[:1], values=values[:1])):
+        assert bare.stimulus is None
+    assert trace._replace(stimulus=values).stimulus.tolist() == [-65, -64]
+    with pytest.raises(ValueError, match="shape"):
+        Trace(times, values, [0])
 
 
 def test_gathering_and_balanced_placement_over_ranks(job, tmp_path):
