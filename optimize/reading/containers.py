@@ -101,6 +101,17 @@ def _walk(content: object, name: str) -> Iterator[Signal]:
                 yield _as_neo_describes(signal, key, parts)
     elif np.asarray(content).dtype.kind in "iuf":
         yield Signal(name, _numbers(content))
+    elif isinstance(content, list):  # a null or a word must not make the whole array vanish
+        values = _numbers(np.frompyfunc(_number_or_nan, 1, 1)(np.array(content, object)))
+        if not np.isnan(values).all():
+            yield Signal(name, values)
+
+
+def _number_or_nan(item: Any) -> float:
+    try:
+        return np.nan if isinstance(item, bool) else float(item)
+    except (TypeError, ValueError):
+        return np.nan
 
 
 def _as_neo_describes(signal: Signal, key: object, beside: Mapping[Any, Any]) -> Signal:

@@ -56,7 +56,7 @@ _REFUSED = {
 }
 _OUR_ARRAYS = {"version", "spike_times", "spike_gids", "traces"}
 _TEXTS = {
-    Kind.OUR_CSV: r"""(sep=.\s+)?"?# bbsfarm recording\W+version""",
+    Kind.OUR_CSV: r"""(?i)(sep=.\s+)?"?# bbsfarm recording\W+version|(.*\n){0,9}.*time\W+gid\W+variable\W+value\W*\n""",
     Kind.OUR_JSON: r'\{\s*"format":\s*"bbsfarm recording"',
     Kind.JSON: r'\s*(\{\s*["}]|\[\s*([\[{\]]|-?\d[-+.\deE]*\s*(,|\]\s*$)))',
     Kind.IGOR_TEXT: r"IGOR\s*[\r\n]",

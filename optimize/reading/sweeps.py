@@ -107,7 +107,7 @@ def _time_column(table: Table, columns: list[Column], free: list[int], options: 
             table.fail('the first column counts up by 1. If it is an index pass dt; if it is time, time_unit="ms"')
         return first
     if options.dt is None:
-        if is_unnamed and table.columns[first][0] >= 0:
+        if is_unnamed and not table.columns[first][0] < 0:  # it may be the time, with a slip
             _sweep_starts(table, table.complete(first))
         _refuse_currents_alone(table, columns, free)
         table.fail("it has no column of rising times; pass dt, the step in ms")

@@ -35,6 +35,8 @@ def parse_table(path: Path, blocks: Iterator[str], decimal: str | None, delimite
     data = list(map(Line, *data_lines(texts[skipped:], skipped + 1, repeated)))
     if data and not delimiter:
         delimiter = delimiter_of(path, data, above[-1].text if above else "", decimal)
+    elif above and not delimiter:
+        delimiter = _delimiter_in(above[-1].text)
     rows = [Row(line, split(line.text, delimiter)) for line in data]
     headings = [Row(line, _heading_cells(line.text, delimiter)) for line in above]
     words = _word_columns(rows, _names(path, headings, rows, delimiter))
@@ -72,10 +74,14 @@ def _heading_cells(text: str, delimiter: str | None) -> list[str]:
     return re.findall(rf"{name}(?:\s*{bracketed}| in \S+| ?/ ?\S+)?|{bracketed}", text, re.I)
 
 
+def _delimiter_in(header: str) -> str | None:
+    return next((mark for mark in ";\t|," if mark in header), None)
+
+
 def _is_header(text: str) -> bool:
     if COMMENT.match(text):
         return False
-    cells = _heading_cells(text, next((mark for mark in ";\t|," if mark in text), None))
+    cells = _heading_cells(text, _delimiter_in(text))
     roles = [column_named(cell).role for cell in cells if not is_unit(cell) or len(cells) == 1]
     return not {"time", "voltage"}.isdisjoint(roles) and not has_number(cells[:1])
 

@@ -6,9 +6,12 @@ from __future__ import annotations
 import csv
 import re
 from array import array
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from operator import itemgetter
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple
 
 from .encodings import encoding_of, repaired
 from .parts import VERSION, Contents, Part, check_version
@@ -16,6 +19,7 @@ from .parts import VERSION, Contents, Part, check_version
 _WITH_EMPTY_TRACES = 2  # only a file that needs this version gets it
 _TITLE = "# bbsfarm recording, version "
 _HEADER = "time,gid,variable,value"
+_MOST_LINES_OF_HEADINGS = 20
 
 
 def write_csv(recording: Contents, path: Path, append: bool) -> None:
@@ -49,17 +53,23 @@ def _raise_version(path: Path) -> None:
             file.write(b"%d" % _WITH_EMPTY_TRACES)
 
 
-def _read_headings(file: TextIO) -> tuple[str, int]:
-    """The delimiter, and the number of lines read."""
-    lines = [file.readline(1000)]
-    if lines[0].startswith("sep="):  # for Excel
-        lines.append(file.readline(1000))
-    title = re.match(r'"?# bbsfarm recording\W+version (\d+)', lines[-1])
-    header = re.fullmatch(r"time([,;\t|])gid\1variable\1value\1*", re.sub(r'[" \r\n]', "", file.readline(1000)))
-    if not title or not header:
-        raise ValueError("it lacks our title and header; optimize.read_spikes and read_trace read other tables")
-    check_version(int(title[1]), _WITH_EMPTY_TRACES)
-    return header[1], len(lines) + 1
+class _Header(NamedTuple):
+    line: int
+    delimiter: str
+    columns: list[int]  # of the time, the gid, the variable and the value
+    width: int
+
+
+def _header_in(lines: Iterable[str]) -> _Header | None:
+    """Our header, among the first lines. Raises ValueError if a title above it has a later version."""
+    for number, line in enumerate(islice(lines, _MOST_LINES_OF_HEADINGS), 1):
+        if title := re.match(r'"?# bbsfarm recording\W+version (\d+)', line):
+            check_version(int(title[1]), _WITH_EMPTY_TRACES)
+        for delimiter in ",;\t|":
+            names = [name.strip('" \r\n') for name in line.lower().split(delimiter)]
+            if set(names) >= set(_HEADER.split(",")):
+                return _Header(number, delimiter, list(map(names.index, _HEADER.split(","))), len(names))
+    return None
 
 
 def _number(cell: str, delimiter: str) -> float:
@@ -74,23 +84,27 @@ def read_csv(path: Path) -> Iterator[Part]:
     with path.open("rb") as start:
         encoding = encoding_of(start.read(2000))
     spike_times, spike_gids = array("d"), array("q")
-    traces: dict[tuple[int, str], tuple[array[float], array[float]]] = {}
+    traces: dict[tuple[int, str], tuple[array[float], array[float]]] = defaultdict(lambda: (array("d"), array("d")))
     with path.open(newline="", encoding=encoding, errors="surrogateescape") as file:
-        delimiter, above = _read_headings(file)
-        rows = csv.reader(file, delimiter=delimiter)
+        if not (header := _header_in(file)):
+            raise ValueError("it lacks our header; optimize.read_spikes and read_trace read other tables")
+        delimiter, ours = header.delimiter, itemgetter(*header.columns)
+        rows = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
         for row in filter(any, rows):
             try:
-                time, gid, name, value = row if any(row[4:]) else row[:4]
-                if not name:
+                if any(row[header.width :]):
+                    raise ValueError
+                time, gid, name, value = ours(row)
+                if name:
+                    times, values = traces[int(gid), name]
+                    if time or value:
+                        times.append(_number(time, delimiter))
+                        values.append(_number(value, delimiter))
+                else:
                     spike_times.append(_number(time, delimiter))
                     spike_gids.append(int(gid))
-                    continue
-                if (key := (int(gid), name)) not in traces:
-                    traces[key] = array("d"), array("d")
-                if time or value:
-                    traces[key][0].append(_number(time, delimiter))
-                    traces[key][1].append(_number(value, delimiter))
-            except ValueError:
-                raise ValueError(f"line {above + rows.line_num} is not a time, a gid, a variable and a value") from None
+            except (ValueError, IndexError):
+                line = header.line + rows.line_num
+                raise ValueError(f"line {line} is not a time, a gid, a variable and a value") from None
     named = {(gid, repaired(name).removeprefix("'")): pair for (gid, name), pair in traces.items()}
     yield (spike_times, spike_gids), named

@@ -114,6 +114,7 @@ def test_spikes_in_named_arrays(path, write):
         (read_trace, {"t": TIMES, "v": [-0.065] * 4}, 'unit="V"'),
         (read_spikes, {"t": TIMES, "v": VOLTS}, "is 'v' the gids"),
         (read_spikes, {"v": VOLTS}, "holds no spike times"),
+        (read_spikes, {"spkt": [2.5, None], "spkid": [0, 1], "t": TIMES}, "row 2: column 1 has no value"),
         (read_spikes, {"title": "spike times"}, "no array of numbers"),
     ],
 )
