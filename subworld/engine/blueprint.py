@@ -56,6 +56,7 @@ class Blueprint:
         self.links: list[tuple[Tap, Tap]] = []  # each source and a pointer to it from another cell of this rank
         self.wakes: dict[int, Reals] = {}  # for some artificial cells, the times at which they are woken
         self.members = 1  # in an ensemble, so many gids in a row are copies of one
+        self.keeps_going = False  # whether a run goes on when a cell has diverged
         self.replayed: Records | None = None  # spikes of cells that need not exist
         self.never_fire: list[int] = []  # sources of connections whose events are scheduled directly
         self.elsewhere: list[Integers] = []  # gids that were used here, and must be owned by another rank

@@ -78,7 +78,10 @@ def width_for(anatomy: Anatomy, count: int) -> int:
     return min((1, 2, 4, whole_tiles), key=cost)
 
 
-def bundled(cohorts: list[Cohort]) -> list[Bundle]:
+def bundled(cohorts: list[Cohort], apart: bool) -> list[Bundle]:
+    """With `apart`, each cell has a block of its own."""
+    if apart:
+        return [Bundle([cohort], 1) for cohort in cohorts]
     groups: list[tuple[list[Cohort], int]] = []
     filling: dict[object, tuple[list[Cohort], int]] = {}  # for each family and width: a group, and its size
     for cohort in cohorts:

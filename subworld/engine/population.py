@@ -66,6 +66,7 @@ class Population:
 
     def __init__(self, rate_tables: bool) -> None:
         self._rate_tables = rate_tables
+        self.keeps_cells_apart = False  # as strides need
         self.cohorts: list[Cohort] = []
         self.count = 0
         self.ports = 0
@@ -99,7 +100,7 @@ class Population:
     def bundles(self) -> list[Bundle]:
         """They hold until a cell is added."""
         if self._bundles is None:
-            self._bundles = bundled(self.cohorts)
+            self._bundles = bundled(self.cohorts, self.keeps_cells_apart)
             firsts, widths, blocks = [0] * len(self.cohorts), [1] * len(self.cohorts), 0
             for bundle in self._bundles:
                 for index in (self._cohort_of[cohort.anatomy] for cohort in bundle.cohorts):

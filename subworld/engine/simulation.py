@@ -12,23 +12,25 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..checks import whole_number
 from ..kernel import driver, events, handlers
 from ..kernel.anatomy import Role
 from ..kernel.crew import BAD_CELL, BAD_STEP, DISMISSED, THREADS
 from ..kernel.programs import Phase
-from ..kernel.tables import COPY, EVENT, SPIKE, Live, Reals, Records, Tables, new_live
+from ..kernel.tables import COPY, EVENT, SPIKE, Integers, Live, Reals, Records, Tables, new_live
 from ..model.mechanism import ModelError
 from ..ranks.group import Group, Overdue
 from ..timers import timers
-from .blueprint import Blueprint
+from .blueprint import Blueprint, Play
 from .exchange import Exchange, Pace, Statistics
 from .tabulation import Tabulation
 from .wiring import Census, among, check_owners, minimum_delays, unowned
 
 _CHUNK_WORK = 20_000_000  # vectors times steps in one compiled call: about 30 ms, so that a run can be stopped
 _LONGEST_CHUNK = 8192
+_LONGEST_STRIDE = 64
 _NO_SPIKES = np.zeros(0, SPIKE)
 _pool = cache(partial(ThreadPoolExecutor, thread_name_prefix="bbsfarm crew"))
 os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of its threads
@@ -78,8 +80,14 @@ class Simulation:
 
     def attach(self) -> None:
         """Follows a change in the blueprint's probes or plays."""
-        before = self.tables
-        self._tabulation.attach(self.blueprint.probes, [play.tap for play in self.blueprint.plays])
+        before, plays = self.tables, self.blueprint.plays
+        self._waveforms: list[Play] = []  # the cells of one call share theirs
+        columns = []
+        for play in plays:
+            if not self._waveforms or play.values is not self._waveforms[-1].values:
+                self._waveforms.append(play)
+            columns.append(len(self._waveforms) - 1)
+        self._tabulation.attach(self.blueprint.probes, [play.tap for play in plays], columns)
         if self.tables is not before:
             self._renew()
 
@@ -114,8 +122,10 @@ class Simulation:
         codes = [each.code for anatomy in anatomies if not anatomy.artificial for each in anatomy.mechanisms]
         return any(handler and handler.fires for code in codes for handler in (code.on_event, code.on_wake))
 
-    def configure(self, dt: float, celsius: float, seed: int, threads: int, max_step: float = math.inf) -> None:
-        """Checks the network across ranks, and finds the interval between exchanges."""
+    def configure(
+        self, dt: float, celsius: float, seed: int, threads: int, max_step: float = math.inf, max_dt: float = 0.0
+    ) -> None:
+        """Checks the network across ranks, and finds the interval between exchanges, which `max_step` bounds."""
         if not 0 < dt < math.inf or not math.isfinite(celsius):
             raise ModelError(f"dt must be above zero and celsius finite, not {dt!r} and {celsius!r}")
         mine = self._census()
@@ -132,12 +142,17 @@ class Simulation:
             self._link()
         if has_links or any(keys):
             max_step = dt
+        stride = 1 << max(math.floor(min(max_dt / dt + 1e-9, _LONGEST_STRIDE)).bit_length() - 1, 0)
+        if stride > 1 and min(self.min_delay, max_step) < math.inf:
+            raise ModelError("max_dt is for cells that keep their own time, so none may connect or transfer to another")
+        self._tabulation.allow_strides(stride)
         self._tabulation.share_out(whole_number(threads, "threads", 1))
         self._renew()
         settings = self.tables.settings
         settings["dt"], settings["celsius"], settings["seed"] = dt, celsius, seed
         # The busiest rank sets the chunks, so that all ranks cut a run alike.
         steps = min(max(_CHUNK_WORK // max(census.work for census in censuses), 1), _LONGEST_CHUNK)
+        steps += -steps % stride
         # An artificial cell can fire just after an interval's start. By rounding, the event could then fall within the
         # same interval, and its order would depend on where intervals end. One step less rules that out.
         margin = dt if any(census.has_prompted for census in censuses) else 0
@@ -163,6 +178,7 @@ class Simulation:
     def _prepare(self) -> None:
         if not self.is_prepared:
             self.is_prepared = True
+            self.tables.blocks["stride"] = self.tables.blocks["wanted_stride"] = 1
             self.run_phase(Phase.PREPARE)
 
     def run_phase(self, phase: Phase) -> None:
@@ -224,7 +240,7 @@ class Simulation:
         return cohort.first_port + cohort.anatomy.points[point].port(Role.WAKE)
 
     def deliver_first_events(self) -> None:
-        self._advance(0)
+        self._advance(np.zeros(0, bool))
         self.observe()
         self.run_phase(Phase.SETTLE)
 
@@ -242,27 +258,27 @@ class Simulation:
         clock[0] = self.t
         return np.add.accumulate(clock, out=clock)
 
-    def run(self, steps: int) -> Iterator[tuple[Reals, Reals]]:
-        """Yields, chunk by chunk, the time after each step and the probes' values then."""
+    def run(self, steps: int, every: int = 1, since: int = 0) -> Iterator[tuple[Reals, Reals]]:
+        """Yields, chunk by chunk, times and the probes' values then: after `every` steps, counting `since` before."""
         for done in range(0, steps, self._pace.chunk):
-            yield self._advance(min(self._pace.chunk, steps - done))
+            numbers = np.arange(done, min(done + self._pace.chunk, steps)) + since + 1
+            yield self._advance(numbers % every == 0)
 
     def _played(self, clock: Reals) -> Reals:
-        """Each played variable at every half step."""
-        plays = self.blueprint.plays
-        played = np.empty((len(clock) - 1, len(plays)))
-        for column, play in enumerate(plays):
-            if column and play.values is plays[column - 1].values:
-                played[:, column] = played[:, column - 1]
-            else:
-                played[:, column] = play.at(clock[1:], np.repeat(clock[1::2], 2), self.dt)
+        """Each waveform at every half step."""
+        played = np.empty((len(clock) - 1, len(self._waveforms)))
+        for column, play in enumerate(self._waveforms):
+            played[:, column] = play.at(clock[1:], np.repeat(clock[1::2], 2), self.dt)
         return played
 
-    def _advance(self, steps: int) -> tuple[Reals, Reals]:
+    def _advance(self, is_sampled: NDArray[np.bool_]) -> tuple[Reals, Reals]:
+        """Takes a step for each item."""
         self._prepare()
+        steps = len(is_sampled)
         live, clock, crew = self._running, self.clock(steps), self.tables.crew
-        played, samples = self._played(clock), np.empty((steps, len(self.tables.probes)))
-        driver.begin_chunk(live, clock, played, samples)
+        rows = np.where(is_sampled, is_sampled.cumsum() - 1, -1)
+        played, samples = self._played(clock), np.empty((np.count_nonzero(is_sampled), len(self.tables.probes)))
+        driver.begin_chunk(live, clock, played, rows, samples)
         self.tables.blocks["timed"] = timers.times_mechanisms
         computed_before = timers.computing
         self._live = None  # if this is cut short, the cells are at no one time
@@ -272,11 +288,12 @@ class Simulation:
             name = self.blueprint.name(self.blueprint.population.roster.gids[crew[BAD_CELL]])
             raise FloatingPointError(f"the voltage of {name} is not finite at t = {clock[2 * crew[BAD_STEP] + 2]:g} ms")
         events.receive(live, _NO_SPIKES)  # the last spikes take the delays that hold now
-        self._check_faults(clock[-1])
+        if not self.blueprint.keeps_going:
+            self._check_faults(clock[-1])
         self._live = live
         self.t = float(clock[-1])
         self.statistics.seconds += timers.computing - computed_before
-        return clock[2::2], samples
+        return clock[2::2][is_sampled], samples
 
     @contextmanager
     def _helpers(self, live: Live, steps: int) -> Iterator[None]:
@@ -305,6 +322,15 @@ class Simulation:
                 gid = population.roster.gids[population.roster.cohorts == index][slot]
                 fault = cohort.anatomy.faults[rows[column]][int(codes[slot, column]) - 1]
                 raise ModelError(f"{fault}, in {self.blueprint.name(gid)} by t = {time:g} ms")
+
+    def diverged(self) -> Integers:
+        """The gids of this rank's cells whose voltage is not finite, or in which a mechanism has failed."""
+        population, found = self.blueprint.population, [np.zeros(0, np.int64)]
+        for index, cohort in enumerate(population.cohorts):
+            is_lost = cohort.all_of(np.array(list(cohort.anatomy.faults), np.int64)).any(axis=1)
+            is_lost |= ~np.isfinite(cohort.all_of(np.arange(cohort.anatomy.nodes))).all(axis=1)
+            found.append(population.roster.gids[population.roster.cohorts == index][is_lost])
+        return np.concatenate(found)
 
     def new_spikes(self) -> Records:
         """This rank's spikes since the last call, in no order."""

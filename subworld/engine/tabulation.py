@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..kernel.anatomy import Anatomy, Role
@@ -80,6 +82,8 @@ class Tabulation:
             settings=np.zeros(1, SETTINGS),
             times=timers.kernel,
         )
+        if blueprint.keeps_going:
+            self._blocks["end_root"] = self._blocks["first_root"]
         self._threads = 0
         self.share_out(1)
 
@@ -160,6 +164,26 @@ class Tabulation:
         self._blocks[f"first_{name}"], self._blocks[f"end_{name}"] = bounds[:-1], bounds[1:]
         return records[order]
 
+    def allow_strides(self, most: int) -> None:
+        """For the cells that no event and no played value reaches."""
+        blocks, first = self._blocks, 0
+        blocks["most_stride"] = 1
+        if most == 1:
+            return
+        is_disturbed = (blocks["wakes"] | blocks["prepares"] | (blocks["end_input"] > blocks["first_input"])) != 0
+        is_disturbed[self._population.blocks[self.has_input]] = True
+        self._earlier = []
+        for bundle in self.bundles:
+            layout, part = bundle.programs.layout, slice(first, first + len(bundle.memory))
+            first = part.stop
+            if layout.forest:
+                earlier = np.zeros((len(bundle.memory), layout.forest.nodes))
+                self._earlier.append(earlier)
+                blocks["most_stride"][part] = np.where(is_disturbed[part], 1, most)
+                blocks["nodes"][part] = layout.forest.nodes
+                blocks["voltages"][part] = blocks["memory"][part] + layout.common["v"] * earlier.itemsize
+                blocks["earlier"][part] = [row.ctypes.data for row in earlier]
+
     def share_out(self, threads: int) -> None:
         """Cuts the blocks into districts of about equal cost, and gives each thread a range of those."""
         threads = max(min(threads, len(self._costs)), 1)
@@ -191,16 +215,18 @@ class Tabulation:
                 self._blocks["prepares" if written else "observes"][blocks[tap.number]] = True
         return addresses
 
-    def attach(self, probes: list[Tap], inputs: list[Tap]) -> None:
+    def attach(self, probes: list[Tap], inputs: list[Tap], waveforms: list[int]) -> None:
+        """`waveforms` has the number of the one that each input follows."""
         if probes or inputs or len(self.tables.probes) or len(self.tables.inputs):
             self.tables = self.tables._replace(
-                probes=self._taps("probe", probes, written=False), inputs=self._taps("input", inputs, written=True)
+                probes=self._taps("probe", probes, range(len(probes)), written=False),
+                inputs=self._taps("input", inputs, waveforms, written=True),
             )
 
-    def _taps(self, name: str, taps: list[Tap], written: bool) -> Records:
+    def _taps(self, name: str, taps: list[Tap], columns: Sequence[int], written: bool) -> Records:
         records = np.zeros(len(taps), TAP)
         records["address"] = self.addresses(taps, written)
-        records["column"] = np.arange(len(taps))
+        records["column"] = columns
         return self._by_block(name, records, [tap.number for tap in taps])
 
 

@@ -86,9 +86,9 @@ def copy_values(copies: Records) -> None:
 
 
 @compiled
-def begin_chunk(live: Live, clock: Reals, played: Reals, samples: Reals) -> None:
+def begin_chunk(live: Live, clock: Reals, played: Reals, rows: Integers, samples: Reals) -> None:
     """The caller keeps the arrays alive."""
-    live.clock, live.played, live.samples = borrowed((clock, played, samples))
+    live.clock, live.played, live.rows, live.samples = borrowed((clock, played, rows, samples))
     live.tables.crew[BAD_CELL] = -1
     live.swapped = len(live.log)
 
@@ -120,7 +120,7 @@ def _swap(live: Live, mail: Post, until: float, context: int) -> int:
         if not read_spikes(live, mail):
             return _UNREADABLE
         live.swapped = len(live.log)
-    if state.step and len(mail.targets) and len(live.samples):  # the values of each step go to the next
+    if state.step and len(mail.targets) and len(live.rows):  # the values of each step go to the next
         start = now()
         read_values(mail)
         live.tables.times[_TRANSFER_TIME] += now() - start
@@ -145,7 +145,7 @@ def advance(live: Live, post: Post, interval: int, period: int) -> int:
 
     The `period` between two swaps is a multiple of the `interval`. Both count steps.
     """
-    tables, mail, steps = live.tables, borrowed(post), len(live.samples)
+    tables, mail, steps = live.tables, borrowed(post), len(live.rows)
     state, context = mail.state[0], new_context(tables)
     halt = _DONE
     while True:
@@ -213,7 +213,7 @@ def load() -> None:
         events.receive(live, np.zeros(0, SPIKE))
         events.take_log(live)
         events.sorted_positions(tables.port, 0)
-        chunk = np.zeros(1), np.zeros((0, 0)), np.zeros((0, 0))
+        chunk = np.zeros(1), np.zeros((0, 0)), np.zeros(0, np.int64), np.zeros((0, 0))
         begin_chunk(live, *chunk)
         advance(live, mail, 1, 1)
         assist(live, 1)

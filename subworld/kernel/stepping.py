@@ -12,7 +12,8 @@ from .handlers import fire, handle, wake_until
 from .native import borrowed, call, doubles, inner, integers, now, unsigned, widen
 from .programs import Instruction
 from .queues import DUE, route, take_due
-from .tables import OF_BLOCKS, WEIGHT, Live, Reals, Record, Records, T
+from .strides import next_stride, note_voltages, plan_stride
+from .tables import DT, OF_BLOCKS, WEIGHT, Live, Reals, Record, Records, T
 
 _ROUTINE, _BASES, _INDICES, _PLACES, _TIMER = range(_INSTRUCTION := len(Instruction._fields))
 _SEND_TIME, _EVENT_TIME = int(Part.SEND), int(Part.EVENT)
@@ -97,7 +98,7 @@ def _note_failure(live: Live, block: Record, step: int) -> bool:
 @inner
 def _step_block(live: Live, index: int, first: int, end: int, due: Records, here: int) -> None:
     """From one half step to another. The first half of a step goes up to the new voltages."""
-    clock, played, samples = live.clock, live.played, live.samples
+    clock, played, rows, samples = live.clock, live.played, live.rows, live.samples
     block, probes, inputs = live.tables.blocks[index], live.tables.probes, live.tables.inputs
     changes = block.prepares or block.first_input < block.end_input
     context, position = doubles(here), widen(0)
@@ -112,8 +113,10 @@ def _step_block(live: Live, index: int, first: int, end: int, due: Records, here
             if changes:
                 _play(block, inputs, played, half, here)
             run_program(block.advance, block, here)
-            for k in range(block.first_probe, block.end_probe):
-                samples[step, probes[k].column] = doubles(probes[k].address)[0]
+            row = rows[step]
+            if row >= 0:
+                for k in range(block.first_probe, block.end_probe):
+                    samples[row, probes[k].column] = doubles(probes[k].address)[0]
         if block.wakes or (position < len(due) and due[position].time <= then):
             position = _deliver(live, index, due, position, then, here)
         if half & 1 == 0:
@@ -121,11 +124,45 @@ def _step_block(live: Live, index: int, first: int, end: int, due: Records, here
             if changes:
                 _play(block, inputs, played, half, here)
             run_program(block.before_step, block, here)
-            run_program(block.observe if block.observes or step == len(samples) - 1 else block.feed, block, here)
+            run_program(block.observe if block.observes or step == len(rows) - 1 else block.feed, block, here)
             if run_program(block.solve, block, here) and _note_failure(live, block, step):
                 return
     if block.wakes or position < len(due):
         _deliver(live, index, due, position, clock[end], here)
+
+
+@inner
+def _stride_block(live: Live, index: int, step: int, end: int, here: int) -> None:
+    """From one step to another, for a cell that no event and no played value reaches."""
+    block, context, dt = live.tables.blocks[index], doubles(here), live.tables.settings[0].dt
+    probes = live.tables.probes[block.first_probe : block.end_probe]
+    note_voltages(block)
+    while step < end:
+        stride = next_stride(block, step, end)
+        context[T], context[DT] = live.clock[2 * step], stride * dt
+        if stride != block.stride:
+            block.stride = stride
+            run_program(block.prepare, block, here)
+        for probe in probes:
+            probe.before = doubles(probe.address)[0]
+        if run_program(block.detect, block, here):
+            _answer_signal(live, index, live.clock[2 * step])
+        context[T] = live.clock[2 * step + stride]
+        run_program(block.before_step, block, here)
+        run_program(block.observe if block.observes or step + stride == len(live.rows) else block.feed, block, here)
+        if run_program(block.solve, block, here) and _note_failure(live, block, step):
+            break
+        context[T] = live.clock[2 * (step + stride)]
+        run_program(block.advance, block, here)
+        for taken in range(stride):
+            row, rest = live.rows[step + taken], 1 - (taken + 1) / stride
+            if row >= 0:
+                for probe in probes:
+                    after = doubles(probe.address)[0]
+                    live.samples[row, probe.column] = after + rest * (probe.before - after)
+        plan_stride(block)
+        step += stride
+    context[DT] = dt
 
 
 @inner
@@ -150,6 +187,9 @@ def work(live: Live, thread: int, context: int) -> None:
         position = 0
         for block in range(queue.first_block, queue.end_block):
             stop = ends[block - queue.first_block] if len(ends) else 0
-            _step_block(live, block, first, end, borrowed(due)[position:stop], context)
+            if live.tables.blocks[block].most_stride > 1:
+                _stride_block(live, block, first >> 1, end >> 1, context)
+            else:
+                _step_block(live, block, first, end, borrowed(due)[position:stop], context)
             position = stop
         finish(crew, widen(1))

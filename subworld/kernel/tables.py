@@ -49,7 +49,8 @@ OPENER = record_of("cell", "port")  # what is called at t = 0
 OUTPUT = record_of("address", "gid")  # a point that can fire, and the variable that says whether it has
 ROOT = record_of("address", "cell")  # the voltage that shows a failure first
 TRIGGER = record_of("address", "cell", "port", reals=("flag", "ticket"))  # where it is true, the port is woken
-TAP = record_of("address", "column")  # a variable that is recorded or played, and its column among the samples
+# A variable that is recorded or played, its column among the samples, and its value at the start of a stride.
+TAP = record_of("address", "column", reals=("before",))
 COPY = record_of("source", "target")  # addresses
 # Cells that go through an interval together.
 BLOCK = record_of(
@@ -60,6 +61,12 @@ BLOCK = record_of(
     "prepares",  # whether something changes a parameter at every step
     "timed",
     "wakes",  # whether its cells send events to themselves
+    "most_stride",  # above 1 if it may take several steps at once; see `strides.py`
+    "stride",  # for which it is prepared
+    "wanted_stride",
+    "nodes",
+    "voltages",  # the address of those of its nodes
+    "earlier",  # and of a copy from before the last stride
     *(phase.value for phase in Phase),  # the address of each program
 )
 # Blocks that share a queue of events, and that one thread takes at a time. See `queues.py`.
@@ -110,8 +117,9 @@ class Live(Protocol):
     swapped: int  # how many of those the other ranks have had
     # The present chunk of steps.
     clock: Reals  # at every half step
-    played: Reals  # [half step, input]
-    samples: Reals  # [step, probe]
+    played: Reals  # [half step, waveform]
+    rows: Integers  # for each step, its row among the samples, or -1 if it has none
+    samples: Reals  # [row, probe]
 
 
 @structref.register
@@ -139,6 +147,7 @@ _LIVE = _LiveType(
         ("swapped", types.int64),
         ("clock", types.float64[::1]),
         ("played", types.float64[:, ::1]),
+        ("rows", types.int64[::1]),
         ("samples", types.float64[:, ::1]),
     ]
 )

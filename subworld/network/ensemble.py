@@ -20,10 +20,15 @@ from .network import Network
 class _Copies(Network):
     """The network of all members. The user never sees its gids, so its messages do not name them."""
 
-    def __init__(self, members: int, **options: Any) -> None:
+    def __init__(self, members: int, keep_going: bool, **options: Any) -> None:
         self._members = members
         super().__init__(**options)
         self._blueprint.members = members
+        self._blueprint.keeps_going = keep_going
+
+    def diverged(self) -> NDArray[np.int64]:
+        mine = self._simulation.diverged() if self._simulation else np.zeros(0, np.int64)
+        return np.concatenate(self._group.allgather(mine, "Ensemble.diverged"))
 
     def _namer(self) -> Namer:
         return partial(_name_in_ensemble, self._members)
@@ -44,15 +49,16 @@ class Ensemble:
 
     Args:
         members: How many there are.
-        **options: Those of `Network`: `dt`, `celsius`, `rate_tables`, `seed` and `threads`.
+        keep_going: Whether a run goes on when a member has diverged, and leaves the others as they are; see `diverged`.
+        **options: Those of `Network`, such as `dt` and `celsius`.
 
     Raises:
         ValueError: `members` is not a whole number from 1 up.
     """
 
-    def __init__(self, members: int, **options: Any) -> None:
+    def __init__(self, members: int, *, keep_going: bool = False, **options: Any) -> None:
         self.members = whole_number(members, "the number of members", 1)
-        self._net = _Copies(self.members, **options)
+        self._net = _Copies(self.members, bool(keep_going), **options)
 
     def _copies(self, gids: ArrayLike) -> NDArray[np.int64]:
         """The network's gids, gid by gid and then member by member."""
@@ -148,9 +154,13 @@ class Ensemble:
     def run(self, until: float) -> None:
         """Advances all members to the time `until` in ms, as `Network.run` does. Collective.
 
-        Raises FloatingPointError if a voltage in any member is no longer finite.
+        Raises FloatingPointError if a voltage in any member is no longer finite, unless `keep_going` was given.
         """
         self._net.run(until)
+
+    def diverged(self) -> NDArray[np.bool_]:
+        """An array that tells for each member whether a voltage is not finite or a mechanism has failed. Collective."""
+        return np.isin(np.arange(self.members), self._net.diverged() % self.members)
 
     def get(self, gids: ArrayLike, path: str) -> NDArray[np.float64]:
         """The variable `path` of the `gids`: an array with, for each member, what `Network.get` gives. Collective."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Self
@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks import check_positive
 from ..engine.arguments import as_gids
 from ..engine.placement import load_balance
 from ..engine.simulation import Simulation, Snapshot
@@ -37,7 +38,7 @@ class Network(Building):
         net.run(100)
         print(net.spikes().of(3), net.trace(3, "soma(0.5).v").values.max())
 
-    All arguments but `rate_tables` are also attributes, which may change between the pieces of a run.
+    The arguments `dt`, `celsius`, `seed` and `threads` are also attributes, which may change between runs.
 
     Args:
         dt: The time step in ms.
@@ -45,16 +46,35 @@ class Network(Building):
         rate_tables: Whether `hh` interpolates its rates in a table, as NEURON does by default.
         seed: Keys the random streams of all `NetStim` cells.
         threads: How many threads share each rank's cells.
+        record_dt: The ms between two samples of what is recorded, rounded to whole steps. By default it is `dt`.
+        max_dt: For large cells that do not connect to each other. Each then takes steps of up to so many ms while it
+            is quiet: `dt` times a power of two. A cell that gets events or played values keeps to `dt`.
+
+    Raises:
+        ValueError: `record_dt` or `max_dt` is not above zero.
     """
 
     def __init__(
-        self, *, dt: float = 0.025, celsius: float = 6.3, rate_tables: bool = False, seed: int = 0, threads: int = 1
+        self,
+        *,
+        dt: float = 0.025,
+        celsius: float = 6.3,
+        rate_tables: bool = False,
+        seed: int = 0,
+        threads: int = 1,
+        record_dt: float | None = None,
+        max_dt: float | None = None,
     ) -> None:
+        check_positive(**{name: ms for name, ms in (("record_dt", record_dt), ("max_dt", max_dt)) if ms is not None})
         self.dt, self.celsius, self.seed, self.threads = dt, celsius, seed, threads
+        self._record_dt, self._max_dt = record_dt or 0.0, max_dt or 0.0
         super().__init__(rate_tables, self._namer())
+        self._population.keeps_cells_apart = max_dt is not None
+        self._steps = 0  # since recording last started afresh
         self._saved_to: dict[Path, bool] = {}  # since recording last started afresh: whether each has data
         self._spikes: list[Records] = []
         self._samples: list[tuple[Reals, Reals]] = []
+        self._columns: dict[tuple[int, str], int] = {}  # of the samples, by gid and path
         self._start = Start()
         self._neuron_names: dict[int, str] = {}
 
@@ -130,6 +150,7 @@ class Network(Building):
         """
         if self._simulation is None:
             self._blueprint.probes = list(self._probes.values())
+            self._columns = {key: column for column, key in enumerate(self._probes)}
             self._simulation = Simulation(self._blueprint, self._group)
             self._settings = None
         simulation = self._configured(self._simulation)
@@ -140,10 +161,11 @@ class Network(Building):
         self._spikes = []
         self._samples = [(np.full(1, self.t), simulation.sample()[None])]
         self._saved_to = {}
+        self._steps = 0
 
     def _configured(self, simulation: Simulation) -> Simulation:
         if self._settings != (settings := (self.dt, self.celsius, self.seed, self.threads)):
-            simulation.configure(*settings)
+            simulation.configure(*settings, max_dt=self._max_dt)
             self._settings = settings
         simulation.is_prepared = False
         return simulation
@@ -182,9 +204,11 @@ class Network(Building):
                 Recording().save(save)  # a path that cannot be written fails now, not after the run
             self._saved_to[Path(save).absolute()] = False
         for done in range(0, max(steps, 1), piece):
-            for chunk in simulation.run(min(piece, steps - done)):
+            count = min(piece, steps - done)
+            for chunk in simulation.run(count, max(round(self._record_dt / self.dt), 1), self._steps):
                 if self._probes:
                     self._samples.append(chunk)
+            self._steps += count
             self._spikes.append(simulation.new_spikes())
             if save is not None:
                 if recording := self.gather(clear=True):
@@ -207,13 +231,13 @@ class Network(Building):
     def _own_spikes(self) -> Records:
         return np.concatenate([np.zeros(0, SPIKE), *self._spikes])
 
-    def _own_traces(self) -> dict[tuple[int, str], Trace]:
+    def _own_traces(self, keys: Iterable[tuple[int, str]]) -> dict[tuple[int, str], Trace]:
         if not self._samples or not self._simulation:
             return {}
         if len(self._samples) > 1:
             self._samples = [tuple(map(np.concatenate, zip(*self._samples)))]  # type: ignore[list-item]
         times, samples = self._samples[0]
-        return {key: Trace(times, samples[:, column]) for column, key in enumerate(self._probes)}
+        return {key: Trace(times, samples[:, self._columns[key]]) for key in keys if key in self._columns}
 
     def spikes(self) -> Spikes:
         """The spikes of all ranks since the start, in ms, by time and then by gid. Collective."""
@@ -229,7 +253,8 @@ class Network(Building):
 
     def traces(self, gids: ArrayLike, path: str) -> list[Trace]:
         """Like `trace`, but a list with the variable `path` of each of the `gids`. Collective."""
-        wanted, own = as_gids(gids).tolist(), self._own_traces()
+        wanted = as_gids(gids).tolist()
+        own = self._own_traces((gid, each) for gid in wanted for each in self._region_probes.get((gid, path), [path]))
         found = {gid: own[gid, path] for gid in wanted if (gid, path) in own}
         for gid in wanted:
             if rows := [own[gid, each] for each in self._region_probes.get((gid, path), ()) if (gid, each) in own]:
@@ -256,7 +281,7 @@ class Network(Building):
         """
         spikes = self._own_spikes()
         parts = self._group.gather(
-            Recording((spikes["time"], spikes["gid"]), self._own_traces()), root, "Network.gather"
+            Recording((spikes["time"], spikes["gid"]), self._own_traces(self._probes)), root, "Network.gather"
         )
         if clear:
             self._spikes, self._samples = [], []
