@@ -8,11 +8,13 @@ from .base import Method
 from .cma import CMAES
 from .genesis import Genesis
 from .genetic import Genetic
+from .guided import Guided
+from .ibea import IBEA
 from .nsga2 import NSGA2
 from .sweeps import Grid, Random, Sobol
 
 METHODS: dict[str, type[Method]] = {
-    kind.__name__.lower(): kind for kind in (Genetic, CMAES, NSGA2, Random, Sobol, Grid, Genesis)
+    kind.__name__.lower(): kind for kind in (Genetic, Guided, CMAES, NSGA2, IBEA, Random, Sobol, Grid, Genesis)
 }
 
 

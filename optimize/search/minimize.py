@@ -75,14 +75,14 @@ def minimize(
         print(result.best.params, result.best.value)
 
     Args:
-        objective: Takes a dict of parameters and returns a number; for "nsga2" and the sweeps, also several. To keep
-            other outputs with the trial, it returns `value, {"name": output}`. With subworlds it runs on all ranks of
-            one, and rank 0's value counts. If it raises, times out, or returns anything but real numbers, that trial
-            has failed and the search goes on. See `trial_seed` for a noisy one.
+        objective: Takes a dict of parameters and returns a number; for "nsga2", "ibea" and the sweeps, also several.
+            To keep other outputs with the trial, it returns `value, {"name": output}`. With subworlds it runs on all
+            ranks of one, and rank 0's value counts. If it raises, times out, or returns anything but real numbers, that
+            trial has failed and the search goes on. See `trial_seed` for a noisy one.
             It is copied at the start, and no trial sees what another has changed in it.
         space: By name, a `Real`, an `Integer` or a `Choice` for each parameter.
         pc: The context. Without one, a serial search calls the objective itself, not a copy.
-        method: "genetic", "cmaes", "nsga2", "random", "sobol", "grid", "genesis", or a `Method` object.
+        method: "genetic", "cmaes", "guided", "nsga2", "ibea", "random", "sobol", "grid", "genesis", or a `Method`.
         evaluations: The search ends after this many trials, those in the journal included. None for no limit.
             If it is not given, a grid that has an end runs to that.
         seed: A whole number from 0 up.

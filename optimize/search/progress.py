@@ -10,10 +10,13 @@ from datetime import timedelta
 from ..trial import Score
 from .pace import Pace
 
+_MOST_VALUES = 8
+
 
 def format_value(value: Score | None) -> str:
     if isinstance(value, tuple):
-        return f"({', '.join(map(format_value, value))})"
+        more = f" and {len(value) - _MOST_VALUES} more" if len(value) > _MOST_VALUES else ""
+        return f"({', '.join(map(format_value, value[:_MOST_VALUES]))}{more})"
     return "none yet" if value is None else f"{value:.6g}"
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..methods import METHODS, Method
 from ..methods.base import Position
+from ..methods.guided import Guided
 from ..methods.operators import Breeding, own_generator
 from ..methods.sweeps import size_of
 from ..space import Params, Space
@@ -147,6 +148,8 @@ class Study:
 
     def _teach(self, candidate: Candidate, trial: Trial) -> None:
         point, cost = np.array(candidate.point), cost_of(trial, self.maximize)
+        if isinstance(self.method, Guided):
+            self.method.outputs = trial.outputs
         if self._is_ours:
             self.method.tell(point, cost)
         else:
