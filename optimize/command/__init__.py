@@ -9,14 +9,16 @@ from pathlib import Path
 
 from subworld import __version__
 from subworld.ranks.launcher import NoLauncher
+from subworld.ranks.mpi import launcher
 
 from ..storage import export
 from ..storage.contents import read
-from . import check, report, run, status
+from . import check, fit, report, run, status
+from .fit import flags, job
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="bbsfarm", description="Run searches, and read their journals.")
+    parser = argparse.ArgumentParser(prog="bbsfarm", description="Fit cells, run searches, and read journals.")
     parser.add_argument("--version", action="version", version=f"bbsfarm {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
@@ -27,6 +29,7 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("script")
     command.add_argument("args", nargs=argparse.REMAINDER)
 
+    flags.add_to(commands.add_parser("fit", help="fit a cell to recorded sweeps; run it again to resume"))
     commands.add_parser("check", help="show the MPI set-up and try a round trip, alone or under mpiexec")
     commands.add_parser("status", help="say how far a search has come").add_argument("journal")
 
@@ -47,7 +50,19 @@ def _write(text: str, output: str | Path, source: str) -> None:
     Path(output).write_text(text, encoding="utf-8", newline="")
 
 
+def _fit(args: argparse.Namespace) -> int:
+    if launcher():  # as in `srun bbsfarm fit`
+        return job.main(args)
+    ranks = args.ranks
+    if ranks is None:
+        ranks = run.default_ranks() if args.mpiexec or run.can_launch() else 1
+    # With -P, the user's files in the working folder cannot stand in for the modules of the fit.
+    return run.supervise(ranks, args.mpiexec, ["-P", "-m", fit.__name__, *sys.argv[2:]])
+
+
 def _execute(args: argparse.Namespace) -> int:
+    if args.command == "fit":
+        return _fit(args)
     if args.command == "run":
         return run.supervise(args.ranks, args.mpiexec, run.python_args(args.script, args.is_module) + args.args)
     if args.command == "check":

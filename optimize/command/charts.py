@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
+import numpy as np
+
 _LEFT, _BOTTOM, _MARGIN = 72, 42, 14
 
 
@@ -66,6 +68,18 @@ class Chart:
     def steps(self, points: Sequence[tuple[float, float]]) -> Chart:
         moves = [("H{}V{}" if k else "M{} {}").format(*self._at(*point)) for k, point in enumerate(points)]
         return self._path("line", moves)
+
+    def line(self, points: Iterable[tuple[float, float]], style: str) -> Chart:
+        corners = "L".join("{} {}".format(*self._at(*point)) for point in points)
+        return self._path(style, [f"M{corners}"] if corners else [])
+
+    def trace(self, xs: np.ndarray, ys: np.ndarray, style: str) -> Chart:
+        """A line through many points. It keeps the extremes of each column of pixels, and so every spike."""
+        starts = np.unique(xs.searchsorted(np.linspace(xs[0], xs[-1], self._width)))
+        kept = {0, len(xs) - 1}
+        for first, part in zip(starts, np.split(ys, starts[1:])):
+            kept |= {first + part.argmin(), first + part.argmax()}
+        return self.line(((xs[k], ys[k]) for k in sorted(kept)), style)
 
     def bars(self, spans: Iterable[tuple[float, float, float]], style: str) -> Chart:
         """Each span is (from, to, row)."""

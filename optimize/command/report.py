@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from html import escape
 from itertools import accumulate, combinations
 from pathlib import Path
@@ -13,28 +13,15 @@ from ..search.progress import format_value
 from ..storage.contents import Contents
 from ..trial import Result, Trial, cost_of, values_of
 from .charts import Axis, Chart
+from .pages import document, table
 from .status import format_outputs, format_params, summary
 
-_STYLE = """
-body { font: 15px/1.4 system-ui, sans-serif; max-width: 940px; margin: 2em auto; padding: 0 1em; color: #222 }
-svg { max-width: 100%; font-size: 11px } h2 { margin-top: 1.6em } pre { overflow-x: auto; font-size: 12px }
-table { border-collapse: collapse } td, th { padding: 3px 14px 3px 0; text-align: left; vertical-align: top }
-td { overflow-wrap: anywhere } .grid { stroke: #e3e3e3 } .line { stroke: #d95f02; stroke-width: 2; fill: none }
-.dots, .best { stroke-linecap: round; stroke: #1f78b4; stroke-width: 4; opacity: .5 }
-.best { stroke: #d95f02; stroke-width: 7; opacity: 1 }
-.even { fill: #1f78b4 } .odd { fill: #86badd } .failed { fill: #d62728 }
-"""
 _ROWS = 30
-
-
-def _table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
-    head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
-    body = "".join(f"<tr>{''.join(f'<td>{escape(str(cell))}</td>' for cell in row)}</tr>" for row in rows)
-    return f"<table><tr>{head}</tr>{body}</table>"
+_OBJECTIVES = 6  # the charts of all pairs of dozens would fill a book
 
 
 def _objectives(trials: list[Trial]) -> list[tuple[Axis, list[float]]]:
-    columns = list(zip(*(values_of(trial.value) for trial in trials)))
+    columns = list(zip(*(values_of(trial.value)[:_OBJECTIVES] for trial in trials)))
     names = ["value"] if len(columns) == 1 else [f"objective {k}" for k in range(len(columns))]
     return [(Axis(name, column, log=None), list(column)) for name, column in zip(names, columns)]
 
@@ -64,13 +51,15 @@ def _front(result: Result, good: list[Trial]) -> Iterator[str]:
     objectives = _objectives(good)
     if len(objectives) == 1:
         yield "<p>With one objective, the front is the best trial.</p>"
+    if (count := len(values_of(good[0].value))) > len(objectives):
+        yield f"<p>The charts show the first {len(objectives)} of {count} objectives.</p>"
     for (i, (x, xs)), (j, (y, ys)) in combinations(enumerate(objectives), 2):
         yield Chart(x, y).dots(zip(xs, ys)).dots([(t.value[i], t.value[j]) for t in result.front], "best").svg()
     shown = result.front[:: len(result.front) // _ROWS + 1]
     if len(shown) < len(result.front):
         yield f"<p>{len(shown)} of the {len(result.front)} trials on the front:</p>"
     rows = [(trial.number, format_value(trial.value), format_params(trial.params)) for trial in shown]
-    yield _table(["Trial", "Value", "Parameters"], rows)
+    yield table(["Trial", "Value", "Parameters"], rows)
 
 
 def _is_finite(output: object) -> bool:
@@ -87,7 +76,7 @@ def _outputs(result: Result, good: list[Trial]) -> Iterator[str]:
             x = Axis(name, [output for output, _ in points.values()], log=None)
             yield Chart(x, y).dots(points.values()).dots([points[k] for k in points.keys() & on_front], "best").svg()
     best = sorted(good, key=lambda trial: cost_of(trial, result.maximize))[:10]
-    yield _table(
+    yield table(
         ["Trial", "Value", "Outputs"], [(t.number, format_value(t.value), format_outputs(t.outputs)) for t in best]
     )
 
@@ -152,9 +141,4 @@ def page(contents: Contents, path: str) -> str:
         "Timeline": _timeline(contents, result),
         "Failures by cause": _failures(result),
     }
-    body = "\n".join(f"<h2>{title}</h2>\n{''.join(parts)}" for title, parts in sections.items())
-    return (
-        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{escape(name)}</title>'
-        f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style></head>\n'
-        f"<body><h1>{escape(name)}</h1>{_table([], summary(contents, path).items())}\n{body}</body></html>\n"
-    )
+    return document(name, table([], summary(contents, path).items()), sections)

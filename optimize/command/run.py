@@ -47,6 +47,12 @@ def default_ranks() -> int:
     return min(cores.usable(), allocated or sys.maxsize)
 
 
+def can_launch() -> bool:
+    with suppress(launcher.NoLauncher):
+        return bool(launcher.find())
+    return False
+
+
 def python_args(script: str, is_module: bool) -> list[str]:
     if is_module:
         if not all(part.isidentifier() for part in script.split(".")):

@@ -1,0 +1,1 @@
+"""`bbsfarm fit`: from files of sweeps to a model, a verdict and a report."""

@@ -1,0 +1,118 @@
+"""Finds the spikes in a voltage, and the steps in a current or in the response to one."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from subworld import Trace
+
+Array = NDArray[np.float64]
+
+USUAL_THRESHOLD = -20.0  # mV
+LOWEST_PEAK = -30.0  # mV
+LEAST_PROMINENCE = 15.0  # mV
+_LONGEST_FLANK = 25.0  # ms
+_LEAST_DEFLECTION = 2.0  # mV
+_SHORTEST_PAUSE = 40.0  # ms between two steps
+_MOST_STEPS = 40
+_EDGE = 0.5  # ms within which a recorded current reaches its new level
+_RESOLUTION = 0.002  # nA, below which recorded levels count as equal
+
+
+def _samples_in(times: Array, ms: float) -> int:
+    return max(round(ms * (len(times) - 1) / (times[-1] - times[0])), 1)
+
+
+def spikes_by_prominence(trace: Trace) -> Array:
+    """The times of the peaks that stand out on both sides, also where they ride on a plateau.
+
+    A spike is dated at its rise through the usual threshold. One that has none is dated halfway up.
+    """
+    from scipy.ndimage import minimum_filter1d
+
+    times, values = trace
+    middle = values[1:-1]
+    peaks = np.flatnonzero((middle > LOWEST_PEAK) & (middle > values[:-2]) & (middle >= values[2:])) + 1
+    if not len(peaks):
+        return np.zeros(0)
+    lowest_near = minimum_filter1d(values, 2 * _samples_in(times, _LONGEST_FLANK) + 1)
+    found, previous = [], 0
+    for peak in peaks[values[peaks] - lowest_near[peaks] >= LEAST_PROMINENCE].tolist():
+        first, last = times.searchsorted([times[peak] - _LONGEST_FLANK, times[peak] + _LONGEST_FLANK])
+        first, top = max(min(first, peak - 1), previous), values[peak]
+        trough, after = values[first : peak + 1].min(), values[peak : last + 1]
+        fallen = np.flatnonzero(after <= top - LEAST_PROMINENCE)
+        if top - trough >= LEAST_PROMINENCE and len(fallen) and after[: fallen[0]].max() <= top:
+            level = USUAL_THRESHOLD if trough < USUAL_THRESHOLD < top else (trough + top) / 2
+            k = first + np.flatnonzero(values[first:peak] <= level)[-1]
+            found.append(np.interp(level, values[k : k + 2], times[k : k + 2]))
+            previous = peak
+    return np.array(found)
+
+
+def deflections_of(trace: Trace) -> tuple[int, list[tuple[float, float]]]:
+    """The direction in which the voltage leaves its first level, and from when to when."""
+    from scipy.ndimage import median_filter
+
+    times, values = trace
+    if not times[-1] > times[0]:
+        return 1, []
+    stride = _samples_in(times, 0.5)
+    times, values = times[::stride], values[::stride]
+    away = values - np.median(values[: len(values) // 50 + 1])
+    smooth = median_filter(away, 2 * _samples_in(times, 3) + 1, mode="nearest")  # without the spikes
+    sign = 1 if smooth.max() >= -smooth.min() or len(spikes_by_prominence(trace)) > 1 else -1
+    away, smooth = sign * away, sign * smooth
+    if smooth.max() < _LEAST_DEFLECTION:
+        return sign, []
+    plateau = np.median(smooth[smooth > smooth.max() / 3])
+    resting = np.flatnonzero(np.abs(smooth) < plateau / 4)
+    raised = np.flatnonzero(away > plateau / 2)
+    # Between two spikes the voltage may pass through its rest, but it does not stay there.
+    is_new = np.diff(resting.searchsorted(raised)) > _samples_in(times, _SHORTEST_PAUSE)
+    spans = []
+    for part in np.split(raised, np.flatnonzero(is_new) + 1):
+        if smooth[part].max() > plateau / 2:
+            start = np.flatnonzero(away[: part[0]] < plateau / 10).max(initial=0)
+            spans.append((float(times[start]), float(times[min(part[-1] + 1, len(times) - 1)])))
+    return sign, spans
+
+
+class Level(NamedTuple):
+    start: float
+    value: float
+
+
+def levels_of(current: Trace) -> list[Level] | None:
+    """None if the current is not made of a few steps, to within its noise."""
+    times, values = current
+    jumps = np.flatnonzero(np.diff(values)) + 1
+    if len(jumps) <= _MOST_STEPS:
+        return [Level(float(times[k]), float(values[k])) for k in (0, *jumps)]
+    width = _samples_in(times, _EDGE)
+    bounds = [0, *_edges(values, width), len(values)]
+    if len(bounds) > _MOST_STEPS + 2:
+        return None
+    heights = np.array([np.median(values[first:end]) for first, end in pairwise(bounds)])
+    misfit = values - np.repeat(heights, np.diff(bounds))
+    pieces = np.array_split(misfit, max(len(misfit) // (40 * width), 1))
+    if max(abs(np.median(piece)) for piece in pieces) > max(2 * _RESOLUTION, 0.02 * np.ptp(heights)):
+        return None
+    if np.median(np.abs(misfit)) > max(5 * _RESOLUTION, 0.02 * np.ptp(heights)):  # that is no amplifier's noise
+        return None
+    heights[np.abs(heights - heights[0]) < _RESOLUTION] = heights[0]
+    return [Level(float(times[k]), float(height)) for k, height in zip(bounds, heights)]
+
+
+def _edges(values: Array, width: int) -> list[int]:
+    """Where the means of so many samples before and after differ by more than noise can explain."""
+    from scipy.signal import find_peaks
+
+    sums = np.concatenate([[0], np.cumsum(values)])
+    jumps = np.abs(sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]) / width
+    least = max(10 * np.median(jumps), _RESOLUTION, 0.01 * jumps.max())
+    return (find_peaks(jumps, height=least, distance=width + 1)[0] + width).tolist()
