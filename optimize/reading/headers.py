@@ -11,6 +11,8 @@ from .names import CURRENT_UNITS, TIME_UNITS, Column, column_named, is_unit, pla
 from .refusals import ReadError
 from .table import Row, Table, is_whole, rests, sample_of
 
+_SPIKES_OF_A_CELL = re.compile(r"\W*(cell|neuron|unit|source|cluster) (spikes|(spike )?times)\s*", re.I)
+
 
 def scale_of(unit: str, units: dict[str, float], what: str) -> float:
     """The factor to ms or mV."""
@@ -61,10 +63,18 @@ def _is_header(table: Table, line: int, columns: list[Column]) -> bool:
         return False
     if roles[0] in (None, "index") or "time" in roles:
         return True
-    # "Cell 3" or "Current clamp", over what is plainly no gid or current
+    return not _is_plainly_prose(columns) and (bool(columns[0].unit) or not _starts_with_clock(table))
+
+
+def _is_plainly_prose(columns: list[Column]) -> bool:
+    """As "Cell 3" and "Source: rig2" are."""
+    names = [column.name for column in columns]
+    return has_number(names) or any(name.endswith(":") for name in names)
+
+
+def _starts_with_clock(table: Table) -> bool:
     first = sample_of(table.columns[0])
-    starts_with_clock = first[0] >= 0 and (np.diff(first) > 0).all() and not is_whole(first).all()
-    return not (has_number([column.name for column in columns]) or (starts_with_clock and not columns[0].unit))
+    return bool(first[0] >= 0 and (np.diff(first) > 0).all() and not is_whole(first).all())
 
 
 def _comment_is_header(table: Table, text: str, columns: list[Column]) -> bool:
@@ -72,7 +82,9 @@ def _comment_is_header(table: Table, text: str, columns: list[Column]) -> bool:
     names, roles = [column.name for column in columns], [column.role for column in columns]
     if not table.length:
         return "time" in roles
-    if len(columns) != table.width or has_number(names) or any(name.endswith(":") for name in names):
+    if len(columns) != table.width or _is_plainly_prose(columns) or _SPIKES_OF_A_CELL.fullmatch(text):
+        return False
+    if table.width > 1 and "time" not in roles and roles[0] and _starts_with_clock(table):
         return False
     labels = [k for k, role in enumerate(roles) if role in ("gid", "sweep", "index") and names[k]]
     if not all(is_whole(sample_of(table.columns[k])).all() for k in labels):

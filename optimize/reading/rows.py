@@ -25,6 +25,19 @@ def data_lines(texts: list[str], first: int, repeated: Collection[str]) -> tuple
     return [first + k for k in kept], bare
 
 
+def _without_empty_cells(block: str, delimiter: str) -> str:
+    """Those that end the lines go, and the others become NaN. Only the last line is looked at for the need."""
+    while block.endswith(f"{delimiter}\n"):
+        block = block.replace(f"{delimiter}\n", "\n")
+    last = block[block.rfind("\n", 0, -1) + 1 :]
+    if last.startswith(delimiter):
+        block = f"\n{block}".replace(f"\n{delimiter}", f"\nnan{delimiter}")[1:]
+    if delimiter * 2 in last:
+        for _ in range(2):  # the matches overlap
+            block = block.replace(delimiter * 2, f"{delimiter}nan{delimiter}")
+    return block
+
+
 class RowReader:
     """Gathers the rows of one table.
 
@@ -85,8 +98,8 @@ class RowReader:
         """None unless each line is a full row of plain numbers."""
         if self._decimal:
             block = in_plain_numbers(block, self._delimiter, self._decimal)
-        if self._delimiter and not self._codes and block.endswith(f"{self._delimiter}\n"):
-            block = block.replace(f"{self._delimiter}\n", "\n")
+        if self._delimiter and not self._codes:
+            block = _without_empty_cells(block, self._delimiter)
         if not block or block.isspace():
             return None
         converters: dict[int | str, Callable[[str], int]] = {k: codes.__getitem__ for k, codes in self._codes.items()}

@@ -26,7 +26,7 @@ class Options(NamedTuple):
 
 
 def sweeps_of(table: Table, options: Options) -> list[Trace]:
-    if table.named is None and table.width > 100 and table.width > 10 * table.length:
+    if table.named is None and table.width > max(10 * table.length, 100 if options.dt is None else 20):
         table = _rows_as_columns(table)
     if table.length > 2 and table.may_start_with_header:
         table = table.without_first_row()
@@ -117,7 +117,7 @@ def _time_column(table: Table, columns: list[Column], free: list[int], options: 
 def _without_clocks(
     table: Table, columns: list[Column], free: list[int], clock: int | None, column: int | str | None
 ) -> list[int]:
-    others = [k for k in free if clock is None or not np.array_equal(table.columns[k], table.columns[clock], True)]
+    others = [k for k in free if clock is None or not np.array_equal(table.columns[k], table.complete(clock))]
     if column is None and any(columns[k].role == "time" for k in others):
         table.fail("it has time columns that differ; save each sweep to its own file")
     return others

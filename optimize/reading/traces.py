@@ -77,7 +77,10 @@ def read_sweeps(
     column: int | str | None = None,
     decimal: str | None = None,
 ) -> list[Trace]:
-    """As `read_trace`, but each sweep is a `Trace` with its own times and stimulus."""
+    """Reads every sweep of a voltage recording as a `Trace` with its own times and stimulus, even if these differ.
+
+    `path`, `dt`, `time_unit`, `unit`, `column` and `decimal` are as in `read_trace`, and so are the errors.
+    """
     file = Path(path)
     if dt is not None and not 0 < dt < math.inf:
         raise ValueError(f"dt is the step in ms, above zero, not {dt!r}")

@@ -112,6 +112,8 @@ def test_traces_and_spikes_in_any_dialect(file, dialect, clock, in_volts):
                 "# Neuron voltage",
             )
         ),
+        ("# Vm (mV) trace\n0 -65\n0.5 -64\n1 -60", {}, [-65, -64, -60]),
+        (",t,,,v,,\n,0,,,-65,,\n,,,,,,\n,0.5,,,-64,,\n,1,,,-60,,", {}, [-65, -64, -60]),
         ("# times in ms\n-65\n-64\n-66", {"dt": 0.5}, [-65, -64, -66]),
         ("t (s),v (V)\n# a remark\n0,-.065\n5e-4,-.064\n1e-3,-.06", {}, [-65, -64, -60]),
         ("label:dend[3].v(0.5)\n3\n0\t-65\n0.5\t-64\n1\t-60", {}, [-65, -64, -60]),
@@ -214,6 +216,8 @@ def test_layouts_of_spikes(file, text, options, times, gids):
         (read_trace, "t,v\n0 ms,-65 mV\n0.5 ms,-64 mV", "line 2: expected numbers"),
         (read_trace, ROUNDED, "line 2: the times repeat .* dt"),
         (read_spikes, "# Source: rig2\n5\t0\n12\t3", "layout="),
+        (read_spikes, "Source: rig2\n5 0\n12 3", "layout="),
+        (read_spikes, "# Neuron spikes\n5 0\n12 3", "layout="),
         (read_spikes, "2 2\n9.5 3\n12.5 1", "line 1: is this a header, a size"),
         (read_spikes, "0 -80.5\n1 -79.25\n2 20.5\n3 -70.25", "mostly negative"),
         (read_spikes, "-65.5\n-60.25\n20.5\n-70.25", "mostly negative"),
