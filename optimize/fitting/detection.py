@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 from subworld import Trace
 
 Array = NDArray[np.float64]
+Span = tuple[float, float]  # in ms
 
 USUAL_THRESHOLD = -20.0  # mV
 LOWEST_PEAK = -30.0  # mV
 LEAST_PROMINENCE = 15.0  # mV
-_LONGEST_FLANK = 25.0  # ms
+_LONGEST_FLANK, _LONGEST_RISE = 25.0, 4.0  # ms
+_NOISE = 5.0  # mV by which a plateau may dip
 _LEAST_DEFLECTION = 2.0  # mV
 _SHORTEST_PAUSE = 40.0  # ms between two steps
 _MOST_STEPS = 40
@@ -30,7 +32,7 @@ def _samples_in(times: Array, ms: float) -> int:
 def spikes_by_prominence(trace: Trace) -> Array:
     """The times of the peaks that stand out on both sides, also where they ride on a plateau.
 
-    A spike is dated at its rise through the usual threshold. One that has none is dated halfway up.
+    A spike is dated at its rise through the usual threshold. One that starts near it or above is dated halfway up.
     """
     from scipy.ndimage import minimum_filter1d
 
@@ -47,14 +49,21 @@ def spikes_by_prominence(trace: Trace) -> Array:
         trough, after = values[first : peak + 1].min(), values[peak : last + 1]
         fallen = np.flatnonzero(after <= top - LEAST_PROMINENCE)
         if top - trough >= LEAST_PROMINENCE and len(fallen) and after[: fallen[0]].max() <= top:
-            level = USUAL_THRESHOLD if trough < USUAL_THRESHOLD < top else (trough + top) / 2
-            k = first + np.flatnonzero(values[first:peak] <= level)[-1]
-            found.append(np.interp(level, values[k : k + 2], times[k : k + 2]))
+            found.append(_date(trace, first, peak))
             previous = peak
     return np.array(found)
 
 
-def deflections_of(trace: Trace) -> tuple[int, list[tuple[float, float]]]:
+def _date(trace: Trace, first: int, peak: int) -> float:
+    times, values = trace
+    first = max(first, min(int(times.searchsorted(times[peak] - _LONGEST_RISE)), peak - 1))
+    foot, top = values[first:peak].min(), values[peak]
+    level = USUAL_THRESHOLD if foot + _NOISE < USUAL_THRESHOLD < top else (foot + top) / 2
+    k = first + np.flatnonzero(values[first:peak] <= level)[-1]
+    return float(np.interp(level, values[k : k + 2], times[k : k + 2]))
+
+
+def deflections_of(trace: Trace) -> tuple[int, list[Span]]:
     """The direction in which the voltage leaves its first level, and from when to when."""
     from scipy.ndimage import median_filter
 
@@ -65,7 +74,8 @@ def deflections_of(trace: Trace) -> tuple[int, list[tuple[float, float]]]:
     times, values = times[::stride], values[::stride]
     away = values - np.median(values[: len(values) // 50 + 1])
     smooth = median_filter(away, 2 * _samples_in(times, 3) + 1, mode="nearest")  # without the spikes
-    sign = 1 if smooth.max() >= -smooth.min() or len(spikes_by_prominence(trace)) > 1 else -1
+    spikes = spikes_by_prominence(trace)
+    sign = 1 if smooth.max() >= -smooth.min() or len(spikes) > 1 else -1
     away, smooth = sign * away, sign * smooth
     if smooth.max() < _LEAST_DEFLECTION:
         return sign, []
@@ -76,10 +86,26 @@ def deflections_of(trace: Trace) -> tuple[int, list[tuple[float, float]]]:
     is_new = np.diff(resting.searchsorted(raised)) > _samples_in(times, _SHORTEST_PAUSE)
     spans = []
     for part in np.split(raised, np.flatnonzero(is_new) + 1):
-        if smooth[part].max() > plateau / 2:
-            start = np.flatnonzero(away[: part[0]] < plateau / 10).max(initial=0)
-            spans.append((float(times[start]), float(times[min(part[-1] + 1, len(times) - 1)])))
-    return sign, spans
+        start = np.flatnonzero(away[: part[0]] < plateau / 10).max(initial=0)
+        span = float(times[start]), float(times[min(part[-1] + 1, len(times) - 1)])
+        if smooth[part].max() > plateau / 2 or len(_within(spikes, span)):
+            spans.append(span)
+    return sign, _with_trains_joined(spans, spikes)
+
+
+def _within(spikes: Array, span: Span) -> Array:
+    return spikes[(spikes >= span[0]) & (spikes <= span[1])]
+
+
+def _with_trains_joined(spans: list[Span], spikes: Array) -> list[Span]:
+    """A slow train may rest after each spike. A deflection that its only spike ends is no step of its own."""
+    joined: list[Span] = []
+    for start, end in spans:
+        own = _within(spikes, (start, end))
+        if len(own) == 1 and end - own[0] < _LONGEST_FLANK and joined and len(_within(spikes, joined[-1])):
+            start, _ = joined.pop()
+        joined.append((start, end))
+    return joined
 
 
 class Level(NamedTuple):
@@ -100,7 +126,7 @@ def levels_of(current: Trace) -> list[Level] | None:
     heights = np.array([np.median(values[first:end]) for first, end in pairwise(bounds)])
     misfit = values - np.repeat(heights, np.diff(bounds))
     pieces = np.array_split(misfit, max(len(misfit) // (40 * width), 1))
-    if max(abs(np.median(piece)) for piece in pieces) > max(2 * _RESOLUTION, 0.02 * np.ptp(heights)):
+    if max(abs(piece.mean()) for piece in pieces) > max(2 * _RESOLUTION, 0.02 * np.ptp(heights)):
         return None
     if np.median(np.abs(misfit)) > max(5 * _RESOLUTION, 0.02 * np.ptp(heights)):  # that is no amplifier's noise
         return None
@@ -115,4 +141,6 @@ def _edges(values: Array, width: int) -> list[int]:
     sums = np.concatenate([[0], np.cumsum(values)])
     jumps = np.abs(sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]) / width
     least = max(10 * np.median(jumps), _RESOLUTION, 0.01 * jumps.max())
-    return (find_peaks(jumps, height=least, distance=width + 1)[0] + width).tolist()
+    edges = find_peaks(jumps, height=least, distance=width + 1)[0]
+    # An electrode rings after a large jump.
+    return [k + width for k in edges.tolist() if 5 * jumps[k] > jumps[max(k - 6 * width, 0) : k + 6 * width].max()]

@@ -156,7 +156,7 @@ class TraceTarget(_Target):
         since_change = self._times - np.take(self._bounds, np.searchsorted(self._bounds, self._times, "right") - 1)
         emphasis = 1 + _EMPHASIS * np.exp(-since_change / _TRANSIENT) * (self._times >= self._bounds[1])
         self._shares = emphasis / emphasis.sum()
-        self.v_init = float(np.median(values[times <= min(5.0, self._bounds[1])]))
+        self.v_init = float(np.median(values[times <= min(1.0, self._bounds[1])]))
 
     def _by_epoch(self, spikes: Array) -> list[list[float]]:
         times = spikes.tolist()

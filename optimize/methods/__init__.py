@@ -14,7 +14,7 @@ from .nsga2 import NSGA2
 from .sweeps import Grid, Random, Sobol
 
 METHODS: dict[str, type[Method]] = {
-    kind.__name__.lower(): kind for kind in (Genetic, Guided, CMAES, NSGA2, IBEA, Random, Sobol, Grid, Genesis)
+    kind.__name__.lower(): kind for kind in (Genetic, CMAES, Guided, NSGA2, IBEA, Random, Sobol, Grid, Genesis)
 }
 
 

@@ -13,9 +13,10 @@ pytestmark = pytest.mark.usefixtures("compiled")
 
 @pytest.mark.slow
 def test_a_recording_is_fitted_and_plotted(launcher, tmp_path):
-    launcher.command(sys.executable, SUPPORT / "make_recording.py", "cell.csv").finish()
-    fit = json.loads(launcher.run(2, EXAMPLES / "fit_recording.py", "cell.csv").out)
-    data = read_trace(tmp_path / "cell.csv")
+    launcher.command(sys.executable, EXAMPLES / "make_recording.py", "cell.csv").finish()
+    data = read_trace(tmp_path / "cell.csv", sweep=4)
+    np.savetxt(tmp_path / "bare.txt", np.column_stack(data))  # without its stimulus
+    fit = json.loads(launcher.run(2, EXAMPLES / "fit_recording.py", "bare.txt", "--evaluations", 3200).out)
     assert len(fit["spikes"]) == len(spike_times(data)) > 4
     assert fit["spikes"][0] == pytest.approx(spike_times(data)[0], abs=5)
     assert fit["rest"] == pytest.approx(data.values[:100].mean(), abs=2)

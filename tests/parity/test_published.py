@@ -1,6 +1,7 @@
 """Published cells, fetched from PyPI by name, against NEURON. `make corpus` compares their mod files one by one."""
 
 import numpy as np
+import published_fits
 import pytest
 from published_cells import NAMES, our_cell, recipe_of
 
@@ -71,3 +72,10 @@ def test_the_l5pc_travels_to_subworlds_and_runs_in_ensembles(job):
     assert len(theirs[-1]) > len(theirs[0])
     for train, expected in zip(ours, theirs, strict=True):
         np.testing.assert_allclose(train, expected, rtol=0, atol=1e-9)
+
+
+def test_the_released_l5pc_scores_as_in_bluepyopt():
+    fitting, released, _ = published_fits.l5pc(max_dt=0.2)
+    (scores,) = fitting.scores([released])
+    assert (len(released), len(scores)) == (20, 35)
+    assert sum(scores.values()) == pytest.approx(35.3, rel=0.05)

@@ -14,7 +14,8 @@ GIT_URL = f"git+file://localhost{ROOT}"
 
 def lowest_versions():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = [project["optional-dependencies"][name] for name in ("mpich", "abf", "efel", "hdf5", "nwb", "plot")]
+    names = "mpich", "abf", "efel", "hdf5", "igor", "nwb", "plot", "xlsx"
+    extras = [project["optional-dependencies"][name] for name in names]
     return [requirement.replace(">=", "==") for group in (project["dependencies"], *extras) for requirement in group]
 
 

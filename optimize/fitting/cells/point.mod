@@ -1,5 +1,6 @@
 : An adaptive point cell: an exponential upswing with a reset, rectifiers, a sag, and three effects of each spike.
-: Conductances are densities, so that with 1 uF/cm2 they are rates in 1/ms. With no current the cell stays at `rest`.
+: Conductances are densities, so that with 1 uF/cm2 they are rates in 1/ms. The cell starts at `rest`, and
+: with no current it stays there, unless its threshold is so near that it fires by itself.
 
 NEURON {
     POINT_PROCESS AdaptivePoint
@@ -57,7 +58,7 @@ INITIAL {
     past = 0
     raised = 0
     upswing = sodium(rest)
-    at_rest = outward * opened * (rest - e_k) - upswing
+    at_rest = outward * opened * (rest - e_k)
     net_send(0, 1)
 }
 

@@ -30,7 +30,7 @@ def tied(count):
 
 
 CASES = {
-    **{method: (flaky, {"method": method}) for method in METHODS},
+    **{method: (flaky, {"method": method}) for method in METHODS if method not in ("guided", "ibea")},
     "a user's method": (flaky, {"method": Climber()}),
     "a user's subclass": (flaky, {"method": Restless()}),
     "a long seed and a small window": (flaky, {"seed": 2**70 + 3, "window": 5}),

@@ -113,3 +113,42 @@ def test_grids_and_sobol_cover_the_space():
 def test_a_grid_gets_past_a_bound_at_which_the_objective_fails():
     result = search(lambda params: params["y"] / (params["x"] + 1), PLANE, method=Grid(12))
     assert sum(trial.error is None for trial in result.trials) == 11 * 12
+
+
+def test_ibea_converges_with_many_objectives():
+    def corners(params):
+        """The front is where all of y0 to y3 are 0.5."""
+        excess = sum((params[f"y{k}"] - 0.5) ** 2 for k in range(4))
+        return [excess + abs(params["x"] - k / 11) for k in range(12)]
+
+    space = {name: Real(0, 1) for name in ("x", "y0", "y1", "y2", "y3")}
+    late = search(corners, space, method="ibea", evaluations=1500).trials[-200:]
+    assert statistics.median(abs(trial.params[f"y{k}"] - 0.5) for trial in late for k in range(4)) < 0.03
+    assert np.ptp([trial.params["x"] for trial in late]) > 0.7
+
+
+def test_guided_gains_from_residuals_that_make_up_the_value():
+    rng = np.random.default_rng(0)
+    mixing, truth = rng.normal(size=(12, 6)) * np.logspace(0, 1.5, 6), rng.uniform(0.2, 0.8, 6)
+    space = {f"x{k}": Real(0, 1) for k in range(6)}
+
+    def objective(params, scale=1):
+        residuals = np.tanh(mixing @ (np.array(list(params.values())) - truth) / 20)
+        return np.abs(residuals).sum(), {"residuals": scale * residuals}
+
+    def trials(objective, method="guided"):
+        return search(objective, space, method=method, evaluations=400)
+
+    plain = trials(lambda params: objective(params)[0])
+    assert 3 * trials(objective).best.value < plain.best.value < trials(objective, "cmaes").best.value
+    assert trials(lambda params: objective(params, scale=2)).trials == plain.trials
+
+
+def test_guided_leaves_a_region_that_fails_or_is_infinite():
+    def objective(params):
+        if params["x"] > 0.7:
+            raise ArithmeticError
+        return np.inf if params["y"] > 0.7 else np.hypot(params["x"] - 0.6, params["y"] - 0.6)
+
+    result = search(objective, {"x": Real(0, 1), "y": Real(0, 1)}, method="guided", evaluations=300)
+    assert result.best.value < 1e-3

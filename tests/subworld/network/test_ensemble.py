@@ -114,3 +114,61 @@ def test_a_long_run_stops_at_a_timeout_and_at_ctrl_c(launcher):
     outcome = running.finish(status=None)
     assert outcome.value.startswith("TimeoutError")
     assert "KeyboardInterrupt" in outcome.err
+
+
+def stepped(net, amp):
+    cell = BALL_AND_STICK.with_values({"dend.pas.g": 1e-4})
+    net.add_cells(cell.with_points(clamp=IClamp(delay=20, dur=150, amp=amp).at("soma")), [0])
+    net.record(0, "soma(0.5).v")
+    return net
+
+
+def test_a_member_that_diverges_leaves_the_others_as_they_are():
+    ensemble = stepped(Ensemble(3, keep_going=True), 0.1)
+    ensemble.vary(0, "dend.pas.g", [1e-4, -0.03, 1e-4])
+    ensemble.run(200)
+    alone = stepped(Network(), 0.1)
+    alone.run(200)
+    assert ensemble.diverged().tolist() == [False, True, False]
+    assert len(alone.spikes().times) > 5
+    for member in (0, 2):
+        assert np.array_equal(ensemble.traces(0, "soma(0.5).v")[member], alone.trace(0, "soma(0.5).v"))
+
+
+@pytest.mark.parametrize("pieces", [[300], [0.075, 7.3, 211.025, 300]])
+def test_record_dt_keeps_every_nth_sample(pieces):
+    every, some = stepped(Network(), 0.1), stepped(Network(record_dt=0.175), 0.1)
+    every.run(300)
+    for until in pieces:
+        some.run(until)
+    assert np.array_equal(some.trace(0, "soma(0.5).v"), np.array(every.trace(0, "soma(0.5).v"))[:, ::7])
+
+
+def test_longer_steps_keep_the_spikes_and_do_not_depend_on_the_other_members():
+    amps = np.linspace(-0.05, 0.1, 300)  # so many that the run is cut into other chunks
+    ensemble = stepped(Ensemble(len(amps), max_dt=0.4), 0)
+    ensemble.vary(0, "clamp.amp", amps)
+    ensemble.run(250)
+    for member in (0, 299):
+        fixed, alone = stepped(Network(), amps[member]), stepped(Network(max_dt=0.4), amps[member])
+        fixed.run(250)
+        alone.run(250)
+        trace = alone.trace(0, "soma(0.5).v")
+        assert np.array_equal(ensemble.traces(0, "soma(0.5).v")[member], trace)
+        assert not np.array_equal(trace, fixed.trace(0, "soma(0.5).v"))
+        np.testing.assert_allclose(alone.spikes().times, fixed.spikes().times, atol=0.5)
+        np.testing.assert_allclose(trace.values[-2000:], fixed.trace(0, "soma(0.5).v").values[-2000:], atol=0.05)
+
+
+def test_longer_steps_spare_a_cell_with_input_and_refuse_connections():
+    traces = []
+    for options in ({}, {"max_dt": 0.4}):
+        net = stepped(Network(**options), 0)
+        net.add_spike_source(1, [30.1])
+        net.connect(1, 0, "excite", weight=0.01, delay=0)
+        net.run(50)
+        traces.append(net.trace(0, "soma(0.5).v"))
+    assert np.array_equal(*traces)
+    net.connect(0, 0, "excite", weight=0.01, delay=1)
+    with pytest.raises(ModelError, match="max_dt"):
+        net.run(50)

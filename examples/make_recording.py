@@ -1,4 +1,7 @@
-"""Writes the noisy response of an adapting conductance-based cell to a step: `make_recording.py FILE`."""
+"""Write a recording to try `bbsfarm fit` on: an adapting cell's noisy responses to seven current steps.
+
+python make_recording.py FILE
+"""
 
 import sys
 
@@ -24,12 +27,21 @@ class cortical(Channel):
         return 0.05 * self.m**3 * self.h * (v - 50) + (0.005 * self.n**4 + 1e-4 * self.p) * (v + 90)
 
 
+AMPS = [-0.4, -0.1, 0.2, 0.5, 0.8, 1.1, 1.4]  # nA
+START, END = 100, 600  # ms
+
 soma = Section(L=96, diam=96, mechanisms=[cortical(), pas(g=1e-4)])
-net = Network()
-net.add_cells(Cell({"soma": soma}, {"step": IClamp(delay=150, dur=600, amp=0.85).at("soma")}), [0])
-net.record(0, "soma.v")
+sweeps = range(len(AMPS))
+net = Network(record_dt=0.2)
+net.add_cells(Cell({"soma": soma}, {"step": IClamp(delay=START, dur=END - START).at("soma")}), sweeps)
+net.set(sweeps, "step.amp", AMPS)
+net.record(sweeps, "soma.v")
 net.initialize(-70.6)
-net.run(900)
-times, values = (array[::8] for array in net.trace(0, "soma.v"))
-rows = np.column_stack([times, values + np.random.default_rng(1).normal(0, 0.3, len(values))]) / 1000
-np.savetxt(sys.argv[1], rows, "%.6g", ",", header="Time (s),Vm (V)", comments="")
+net.run(750)
+
+rng, rows = np.random.default_rng(1), []
+for amp, (times, values) in zip(AMPS, net.traces(sweeps, "soma.v")):
+    times = times.round(6)
+    current = np.where((times >= START) & (times < END), 1000 * amp, 0)
+    rows.append(np.column_stack([times, values + rng.normal(0, 0.3, len(values)), current]))
+np.savetxt(sys.argv[1], np.vstack(rows), "%.5g", ",", header="Time (ms),Vm (mV),Current (pA)", comments="")
