@@ -18,7 +18,9 @@ def l5pc_evaluator():
     sys.path.insert(0, str(package("bluepyopt") / "examples/l5pc"))
     import l5pc_evaluator
 
-    return l5pc_evaluator.create()
+    evaluator = l5pc_evaluator.create()
+    evaluator.sim.mechanisms_directory = None  # they are loaded
+    return evaluator
 
 
 class _Evaluator(bluepyopt.evaluators.Evaluator):

@@ -9,7 +9,7 @@ from _common import HERE, answer, chosen, heading, launch, row
 sys.path.insert(0, str(HERE.parent / "tests/support"))
 import published_fits
 
-BATCH = 8
+BATCH = 4
 BUDGET, SEEDS = 2000, range(1, 6)
 METHODS = {"BluePyOpt's IBEA": "IBEA", "BluePyOpt's CMA": "CMA", "guided, our default": "guided", "our ibea": "ibea"}
 
@@ -20,22 +20,31 @@ def timed(call, *args):
 
 
 def l5pc():
-    """All sides get the released parameters, and a few that are up to 10% off them."""
+    """Late in a search the candidates are near the released ones, and early they are anywhere."""
     import _bluepyopt
 
-    theirs = _bluepyopt.l5pc_evaluator()
-    ours = {"max_dt=0.2": published_fits.l5pc(max_dt=0.2), "fixed steps of 0.025 ms": published_fits.l5pc()}
-    _, released, names = ours["max_dt=0.2"]
-    factors = np.random.default_rng(0).uniform(0.9, 1.1, (BATCH - 1, len(released)))
-    candidates = [released, *(dict(zip(released, each * list(released.values()))) for each in factors)]
-    ours["max_dt=0.2"][0].scores([released])  # the mod files are compiled before the clock starts, on both sides
-    heading(f"{BATCH} candidates on one core", "Score of the released", "Seconds for each", "Share of BluePyOpt's")
-    runs = [timed(theirs.evaluate_with_dicts, {names[k]: x for k, x in each.items()}) for each in candidates]
-    peer = np.mean([seconds for _, seconds in runs])
-    row("BluePyOpt, variable step", sum(runs[0][0].values()), peer, 1.0)
-    for label, (fitting, _, _) in ours.items():
-        scores, seconds = timed(fitting.scores, candidates)
-        row(f"bbsfarm, {label}", sum(scores[0].values()), seconds / BATCH, seconds / BATCH / peer)
+    theirs, rng = _bluepyopt.l5pc_evaluator(), np.random.default_rng(0)
+    quick, released, names = published_fits.l5pc(max_dt=0.2)
+    factors = rng.uniform(0.9, 1, (BATCH - 1, len(released)))
+    near = [released, *(dict(zip(released, each * list(released.values()))) for each in factors)]
+    anywhere = [quick.space.params(rng.random(len(released))) for _ in range(BATCH)]
+
+    def by_bluepyopt(candidates):
+        return [theirs.evaluate_with_dicts({names[path]: x for path, x in each.items()}) for each in candidates]
+
+    quick.scores([released])  # the mod files are compiled before the clock starts, on both sides
+    sides = {
+        "BluePyOpt, variable step": by_bluepyopt,
+        "bbsfarm, max_dt=0.2": quick.scores,
+        "bbsfarm, fixed step": published_fits.l5pc()[0].scores,
+    }
+    columns = "Near it: s for each", "Times as fast", "Anywhere: s for each", "Times as fast"
+    heading(f"Batches of {BATCH} on one core", "Score of the released", *columns)
+    peers = None
+    for label, evaluate in sides.items():
+        (scores, first), (_, second) = timed(evaluate, near), timed(evaluate, anywhere)
+        peers = peers or (first, second)
+        row(label, sum(scores[0].values()), first / BATCH, peers[0] / first, second / BATCH, peers[1] / second)
 
 
 def search(method, seed):

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from pathlib import Path
+from typing import cast
 
-from subworld import Cell, Section, SpikeDetector, load_mod
+from subworld import Cell, Channel, Section, SpikeDetector, load_mod
 
 from ...space import Real
 from ..targets import TraceTarget
@@ -68,7 +69,6 @@ def builtin_model(name: str = "point", targets: Iterable[TraceTarget] = ()) -> t
     """
     if name not in NAMES:
         raise ValueError(f"the built-in models are {' and '.join(NAMES)}, not {name!r}")
-    kind: type  # a point process or a channel
     (kind,) = load_mod(Path(__file__).with_name(f"{name}.mod")).values()
     takeoff = min((float(v) for target in targets for v in target.takeoffs), default=None)
     low, high = (-60, -30) if takeoff is None else (round(takeoff), round(takeoff))
@@ -76,6 +76,7 @@ def builtin_model(name: str = "point", targets: Iterable[TraceTarget] = ()) -> t
         cell = Cell({"soma": Section(diam=_DIAM)}, {"cell": kind().at("soma")})
         spans = _POINT | {"threshold": Real(low - 18, high + 4), "v_reset": Real(low - 30, min(high + 15, 10))}
         return cell, _SIZE | {f"cell.{key}": span for key, span in spans.items()}
-    cell = Cell({"soma": Section(diam=_DIAM, mechanisms=[kind()])}, {"spike": SpikeDetector(threshold=-10).at("soma")})
+    channel = cast(Channel, kind())
+    cell = Cell({"soma": Section(diam=_DIAM, mechanisms=[channel])}, {"spike": SpikeDetector(threshold=-10).at("soma")})
     spans = _CONDUCTANCES | {"threshold": Real(low - 28, high - 4)}
     return cell, _SIZE | {f"soma.conductances.{key}": span for key, span in spans.items()}
