@@ -24,6 +24,7 @@ _GRID = 1.0  # ms between the voltages that are compared
 _BEFORE_SPIKE, _AFTER_SPIKE = 1.0, 4.0  # ms around a recorded spike in which they are not
 _HEADROOM = 5.0  # mV
 _EMPHASIS, _TRANSIENT = 4.0, 50.0  # how much more they count after a change of the stimulus, and for how many ms
+_GRACE = 5.0  # ms
 _JITTER = 5.0  # ms by which a spike may be off at little cost
 _MOST_EXTRA = 20  # spikes beyond the recorded ones whose times count
 _COUNT = _TIMING = 2.0  # their weights, where a mV has 1
@@ -109,7 +110,10 @@ class FeatureTarget(_Target):
 
 
 class TraceTarget(_Target):
-    """A recorded sweep. The attribute `spikes` has the times of its spikes, from its first sample on.
+    """A recorded sweep. Its times count from its first sample.
+
+    The attributes `spikes`, `takeoffs` and `v_init` have the times of its spikes, the voltage 1 ms before each, and
+    its first voltage.
 
     It has three scores. "voltage" is the root-mean-square difference in mV, with the spikes cut off. "spike count" and
     "spike times" compare the spikes between each two changes of the stimulus.
@@ -144,23 +148,25 @@ class TraceTarget(_Target):
         if not 0 < times[-1] <= self.protocol.until + 1e-6:
             raise ValueError(f"the sweep lasts {times[-1]:g} ms, and its protocol {self.protocol.until:g}")
         self.threshold, self.spikes = threshold, spike_times((times, values), threshold)
-        self._bounds = [0.0, *(t for t in changes_of(self.protocol) if t < times[-1]), float(times[-1])]
-        self._wanted = self._by_epoch(self.spikes)
-        grid = np.arange(0, times[-1], min(_GRID, times[-1] / 100))
         self.takeoffs = np.interp(self.spikes - _BEFORE_SPIKE, times, values)
+        changes = np.array([0.0, *(t for t in changes_of(self.protocol) if t < times[-1])])
+        ends = np.append(changes[1:], times[-1])
+        self.v_init = float(np.median(values[times <= min(1.0, ends[0])]))
+
+        # A spike that has taken off by the end of a step belongs to that step.
+        is_fall = np.diff(self.protocol.current(changes), prepend=-math.inf) < 0
+        self._cuts = [*np.minimum(changes + _GRACE * is_fall, ends).tolist(), float(times[-1])]
+        self._wanted = self._by_epoch(self.spikes)
+
         # Spikes are cut off here, so that one of a model costs little more than its count and its time say.
         self._ceiling = (self.takeoffs if len(self.spikes) else values).max() + _HEADROOM
-        is_clear = self.spikes.searchsorted(grid + _BEFORE_SPIKE) == self.spikes.searchsorted(grid - _AFTER_SPIKE)
-        self._times = grid[is_clear] if is_clear.any() else grid
+        self._times = _between_spikes(self.spikes, times[-1])
         self._values = np.minimum(np.interp(self._times, times, values), self._ceiling)
-        since_change = self._times - np.take(self._bounds, np.searchsorted(self._bounds, self._times, "right") - 1)
-        emphasis = 1 + _EMPHASIS * np.exp(-since_change / _TRANSIENT) * (self._times >= self._bounds[1])
-        self._shares = emphasis / emphasis.sum()
-        self.v_init = float(np.median(values[times <= min(1.0, self._bounds[1])]))
+        self._shares = _shares(self._times, changes)
 
     def _by_epoch(self, spikes: Array) -> list[list[float]]:
         times = spikes.tolist()
-        return [times[first:end] for first, end in pairwise(bisect_left(times, t) for t in self._bounds)]
+        return [times[first:end] for first, end in pairwise(bisect_left(times, t) for t in self._cuts)]
 
     def spikes_of(self, response: Response) -> Array:
         """The spike times of a `response`: the cell's own, or else those in its voltage."""
@@ -170,7 +176,7 @@ class TraceTarget(_Target):
         """A list of the three scores of a `response`, before the weight."""
         misfit = np.minimum(np.interp(self._times, *response.traces[self.at]), self._ceiling) - self._values
         count = timing = 0.0
-        epochs = zip(self._by_epoch(self.spikes_of(response)), self._wanted, pairwise(self._bounds))
+        epochs = zip(self._by_epoch(self.spikes_of(response)), self._wanted, pairwise(self._cuts))
         for ours, theirs, (start, end) in epochs:
             if ours or theirs:
                 count += _miscount(len(ours), len(theirs))
@@ -179,8 +185,22 @@ class TraceTarget(_Target):
         return [min(score, WORST_SCORE) for score in (voltage, count, timing)]
 
 
+def _between_spikes(spikes: Array, end: float) -> Array:
+    """The times at which voltages are compared."""
+    grid = np.arange(0, end, min(_GRID, end / 100))
+    is_clear = spikes.searchsorted(grid + _BEFORE_SPIKE) == spikes.searchsorted(grid - _AFTER_SPIKE)
+    return grid[is_clear] if is_clear.any() else grid
+
+
+def _shares(times: Array, changes: Array) -> Array:
+    """How much each counts. A cell shows most of itself just after a change of the stimulus."""
+    epochs = changes.searchsorted(times, "right") - 1
+    emphasis = 1 + _EMPHASIS * np.exp((changes[epochs] - times) / _TRANSIENT) * (epochs > 0)
+    return emphasis / emphasis.sum()
+
+
 def _miscount(ours: int, theirs: int) -> float:
-    """The first spike counts most, and a model that fires wildly is no worse than it must be to lose."""
+    """The first spike counts most, and a model that fires wildly costs only the root of its count."""
     return _COUNT * abs(math.sqrt(ours) - math.sqrt(theirs)) + min(abs(ours - theirs), 4) / 2
 
 

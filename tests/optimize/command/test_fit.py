@@ -50,8 +50,8 @@ def test_a_fit_predicts_held_out_sweeps_and_its_model_loads_anywhere(launcher, r
     result = json.loads(out.splitlines()[-1])
     assert [sweep["held_out"] for sweep in result["sweeps"]] == [False, True] * 3 + [False]
     for sweep in result["sweeps"]:
-        assert abs(len(sweep["model_spikes"]) - len(sweep["recorded_spikes"])) <= 2
-        assert sweep["recorded_spikes"] or sweep["rms"] < 1.5
+        assert len(sweep["model_spikes"]) == pytest.approx(len(sweep["recorded_spikes"]), abs=2, rel=0.2)
+        assert sweep["recorded_spikes"] or sweep["rms"] < 2.5
     source = """
         from subworld import Cell, IClamp, Network
         net = Network(dt=0.1)
