@@ -27,8 +27,16 @@ _FOREVER = 1e12
 _HIGHEST = 1000.0  # mV, beyond which a cell has diverged even if its voltage is finite
 
 
-def can_fire(cell: Cell) -> bool:
-    return any(equations_of(type(point.mechanism), False).can_fire for point in cell.points.values())
+def firing_point(cell: Cell) -> str | None:
+    """The name of the one whose spikes are the cell's."""
+    return next((name for name, p in cell.points.items() if equations_of(type(p.mechanism), False).can_fire), None)
+
+
+def _delayed(cell: Cell, ms: float) -> Cell:
+    """The cell's own clamps keep to the protocol's clock. One that is on from the start is so while it settles."""
+    clamps = {name: point.mechanism.values for name, point in cell.points.items() if type(point.mechanism) is IClamp}
+    keys = {name: "delay" if values["delay"] else "dur" for name, values in clamps.items()}
+    return cell.with_values({f"{name}.{key}": np.add(clamps[name][key], ms).item() for name, key in keys.items()})
 
 
 class Bench:
@@ -45,16 +53,31 @@ class Bench:
         self._cell, self._places, self._v_init, self._options = cell, places, v_init, options
         self._dt = options["dt"]
         self._settle = round(settle / self._dt) * self._dt
-        self._can_fire = can_fire(cell)
+        self._can_fire = firing_point(cell) is not None
+        cell = _delayed(cell, self._settle)
         self._groups: dict[tuple[float, Place], list[Protocol]] = defaultdict(list)
         for protocol in places:
             self._groups[protocol.until, protocol.at].append(protocol)
         self._wired = {at: cell.with_points(**{_ELECTRODE: IClamp(dur=_FOREVER).at(*at)}) for _, at in self._groups}
 
     def check(self, values: Values) -> None:
-        """Raises ModelError for a path or a place that the cell lacks, without a run."""
+        """Raises ModelError for a path or a place that the cell lacks, or a path that others override."""
         for protocols in self._groups.values():
             self._ensemble(protocols, [values])
+        later: set[str] = set()
+        for text in reversed(list(values)):
+            own = set(self._paths_in_sections(text))
+            if own and own <= later:
+                raise ModelError(f"{text!r} has no effect, as the paths after it set the same; put it after them")
+            later |= own
+
+    def _paths_in_sections(self, text: str) -> list[str]:
+        """One for each section that has the variable. None for a path that names a single number."""
+        path = parse_path(text)
+        if path is None or path.position or path.part in self._cell.points:
+            return []
+        every = map(path.on, members_of(path.part, self._cell.regions))
+        return [each for each in every if each in self._cell.values or "." not in path.variable]
 
     def run(self, variants: Sequence[Values]) -> list[dict[Protocol, Response] | None]:
         """Each variant's responses, or None if it has diverged. Collective."""
@@ -83,6 +106,8 @@ class Bench:
         ensemble = subworld.Ensemble(len(variants), keep_going=True, **self._options)  # imports numba only now
         gids = range(len(protocols))
         ensemble.add_cells(self._wired[protocols[0].at], gids)
+        if odd := {path for values in variants for path in values.keys() ^ variants[0].keys()}:
+            raise ValueError(f"all candidates must give values to the same paths, but only some have {min(odd)!r}")
         for path in variants[0]:
             ensemble.vary(gids, path, self._column(path, [values[path] for values in variants]))
         for gid, protocol in enumerate(protocols):
@@ -97,11 +122,10 @@ class Bench:
         return np.array([[self._by_segment(path, value)] for value in values])
 
     def _by_segment(self, text: str, value: Value) -> list[float]:
-        known, path = self._cell.with_values({text: value}).values, parse_path(text)
-        if path is None or path.position or path.part in self._cell.points:
+        known, sections = self._cell.with_values({text: value}).values, self._cell.sections
+        if not (paths := [path for path in self._paths_in_sections(text) if path in known]):
             raise ModelError(f"{text!r} names one number, so it takes no function of the distance")
-        sections = [name for name in members_of(path.part, self._cell.regions) if path.on(name) in known]
-        return [x for name in sections for x in np.broadcast_to(known[path.on(name)], self._cell.sections[name].nseg)]
+        return [x for path in paths for x in np.broadcast_to(known[path], sections[path.partition(".")[0]].nseg)]
 
     def _stimulate(self, ensemble: Ensemble, protocols: list[Protocol]) -> None:
         """Steps are set between the pieces of the run, which costs less than to play them."""

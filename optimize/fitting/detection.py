@@ -17,6 +17,7 @@ USUAL_THRESHOLD = -20.0  # mV
 LOWEST_PEAK = -30.0  # mV
 LEAST_PROMINENCE = 15.0  # mV
 _LONGEST_FLANK, _LONGEST_RISE = 25.0, 4.0  # ms
+_LEAST_INTERVAL = 1.8  # ms
 _NOISE = 5.0  # mV by which a plateau may dip
 _LEAST_DEFLECTION = 2.0  # mV
 _SHORTEST_PAUSE = 40.0  # ms between two steps
@@ -42,8 +43,11 @@ def spikes_by_prominence(trace: Trace) -> Array:
     if not len(peaks):
         return np.zeros(0)
     lowest_near = minimum_filter1d(values, 2 * _samples_in(times, _LONGEST_FLANK) + 1)
-    found, previous = [], 0
+    found: list[float] = []
+    previous = 0
     for peak in peaks[values[peaks] - lowest_near[peaks] >= LEAST_PROMINENCE].tolist():
+        if found and times[peak] - times[previous] < _LEAST_INTERVAL:  # such as the jump at the end of a short pulse
+            continue
         first, last = times.searchsorted([times[peak] - _LONGEST_FLANK, times[peak] + _LONGEST_FLANK])
         first, top = max(min(first, peak - 1), previous), values[peak]
         trough, after = values[first : peak + 1].min(), values[peak : last + 1]
@@ -68,7 +72,7 @@ def deflections_of(trace: Trace) -> tuple[int, list[Span]]:
     from scipy.ndimage import median_filter
 
     times, values = trace
-    if not times[-1] > times[0]:
+    if times[-1] - times[0] < 2:
         return 1, []
     stride = _samples_in(times, 0.5)
     times, values = times[::stride], values[::stride]

@@ -16,7 +16,7 @@ from ..search.minimize import minimize
 from ..search.runner import SearchError
 from ..space import Dimension, Params, Space
 from ..trial import Result
-from .bench import Bench, Values, can_fire
+from .bench import Bench, Values, firing_point
 from .protocols import Protocol
 from .targets import FeatureTarget, Response, Target, TraceTarget
 from .trace_measures import WORST_SCORE
@@ -60,13 +60,14 @@ class Fitting:
             parameter can serve several regions, or shape a function of the distance. It must always give the same
             paths.
         v_init: The starting voltage in mV. By default it is the mean of those of the recorded sweeps, or else -65.
-        settle: For how many ms each protocol's first current flows before its time starts.
+        settle: For how many ms each protocol's first current flows before its time starts. The cell's own
+            `IClamp` points wait for that; other mechanisms find `t` that much later.
         dt: The time step in ms.
         celsius: The temperature in °C.
         **options: Further ones of `Network`, such as `max_dt`, which speeds a large cell up.
 
     Raises:
-        ModelError: The cell lacks a path or a place.
+        ModelError: The cell lacks a path or a place, or later paths override one.
         ValueError: The space, a target or a number is invalid.
     """
 
@@ -92,7 +93,7 @@ class Fitting:
         sweeps = [target for target in self.targets.values() if isinstance(target, TraceTarget)]
         if v_init is None:
             v_init = sum(sweep.v_init for sweep in sweeps) / len(sweeps) if sweeps else -65.0
-        needs_shape = len(sweeps) < len(self.targets) or not can_fire(cell)
+        needs_shape = len(sweeps) < len(self.targets) or firing_point(cell) is None
         options = {"record_dt": max(_FINE if needs_shape else _COARSE, dt), **options}
         self._bench = Bench(cell, _places(self.targets.values()), v_init, settle, dt=dt, celsius=celsius, **options)
         self._names = [f"{name}.{score}" for name, target in self.targets.items() for score in target.names]

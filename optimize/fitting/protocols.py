@@ -35,6 +35,11 @@ def _check(pulse: Step | Ramp) -> None:
         raise ValueError(f"{pulse} must start at 0 ms or later, and end after that")
 
 
+def _in_words(pulse: Step | Ramp, origin: float) -> str:
+    current = f"{pulse.amp:+.4g}" if isinstance(pulse, Step) else f"{pulse.first:+.4g} to {pulse.last:+.4g}"
+    return f"{current} nA at {origin + pulse.start:.7g}-{origin + pulse.end:.7g} ms"
+
+
 @dataclass(frozen=True)
 class Step:
     """A constant current.
@@ -56,7 +61,7 @@ class Step:
         _check(self)
 
     def __str__(self) -> str:
-        return f"{self.amp:+.4g} nA at {self.start:.6g}-{self.end:.6g} ms"
+        return _in_words(self, 0)
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,7 @@ class Ramp:
         _check(self)
 
     def __str__(self) -> str:
-        return f"{self.first:+.4g} to {self.last:+.4g} nA at {self.start:.6g}-{self.end:.6g} ms"
+        return _in_words(self, 0)
 
 
 class Protocol:
@@ -164,13 +169,18 @@ class Protocol:
         return total if self._waveform is None else total + np.interp(t, *self._waveform)
 
     def __str__(self) -> str:
-        parts = list(map(str, self.stimuli))
-        if self._waveform is not None:
-            low, high = self.holding + self._waveform.values.min(), self.holding + self._waveform.values.max()
-            return f"the recorded current, which varies from {low:+.4g} to {high:+.4g} nA"
-        if self.holding:
-            parts.append(f"holding {self.holding:+.4g} nA")
-        return ", ".join(parts) or "no current"
+        return described(self, 0)
+
+
+def described(protocol: Protocol, origin: float) -> str:
+    """With times that count from the `origin`."""
+    if (waveform := protocol._waveform) is not None:  # noqa: SLF001
+        low, high = protocol.holding + waveform.values.min(), protocol.holding + waveform.values.max()
+        return f"the recorded current, which varies from {low:+.4g} to {high:+.4g} nA"
+    parts = [_in_words(each, origin) for each in protocol.stimuli]
+    if protocol.holding:
+        parts.append(f"holding {protocol.holding:+.4g} nA")
+    return ", ".join(parts) or "no current"
 
 
 def find_steps(trace: Trace) -> list[Step]:

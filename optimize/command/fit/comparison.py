@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from subworld import Trace
 
+from ...fitting.protocols import changes_of
 from ...fitting.targets import Response
 from .sweeps import Sweep
 
@@ -19,6 +20,7 @@ Window = tuple[float, float]  # in ms
 
 _BEFORE_SPIKE, _AFTER_SPIKE = 2.0, 5.0  # ms that do not count for the rms
 _MOST_SPIKES, _MOST_SHARE = 2, 0.2  # by which the count of a good fit is off
+_MOST_LAG = 100.0  # ms by which its first spike is off, unless the latency is longer
 _MOST_QUIET, _MOST_FIRING = 2.5, 6.0  # mV rms of a good fit, in a sweep without spikes and with
 
 
@@ -30,18 +32,35 @@ class Comparison(NamedTuple):
 
     @property
     def faults(self) -> list[str]:
+        if self.rms == math.inf:
+            return ["the model diverges"]
         ours, theirs = len(self.spikes), len(self.sweep.target.spikes)
         # Near the least current that makes the cell fire, even a good model may guess wrong.
         is_silence_wrong = bool(ours) != bool(theirs) and not self.sweep.is_held_out
         faults = []
         if is_silence_wrong or abs(ours - theirs) > max(_MOST_SPIKES, _MOST_SHARE * theirs):
-            faults.append(f"the model fires {ours} times, and the cell {theirs}")
+            faults.append(f"the model has {counted(ours, 'spike')}, and the cell {theirs}")
+        elif ours and theirs > _MOST_SPIKES and self._starts_elsewhere():
+            firsts = self.sweep.start + np.array([self.spikes[0], self.sweep.target.spikes[0]])
+            faults.append("the model first fires at {:.0f} ms, and the cell at {:.0f}".format(*firsts))
         if self.rms > (_MOST_FIRING if theirs else _MOST_QUIET):
             faults.append(f"the voltage is off by {self.rms:.1f} mV")
         return faults
 
+    def _starts_elsewhere(self) -> bool:
+        early, late = sorted([self.spikes[0], self.sweep.target.spikes[0]])
+        onset = max([0.0, *(t for t in changes_of(self.sweep.target.protocol) if t <= early)])
+        return bool(late - early > max(_MOST_LAG, early - onset))
 
-def compare(sweep: Sweep, response: Response) -> Comparison:
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def compare(sweep: Sweep, response: Response | None) -> Comparison:
+    """There is no response if the model has diverged."""
+    if response is None:
+        return Comparison(sweep, Trace(sweep.trace.times[:1], sweep.trace.values[:1]), np.zeros(0), math.inf)
     trace, spikes = response.traces[sweep.target.at], sweep.target.spikes_of(response)
     times, values = sweep.trace
     spikes = spikes[spikes <= times[-1]]

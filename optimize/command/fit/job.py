@@ -4,23 +4,29 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 import os
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from bbs import ParallelContext
 from subworld import BbsfarmError, __version__
+from subworld.model.cellfile import FORMAT
 
+from ...fitting.bench import firing_point
 from ...fitting.detection import LEAST_PROMINENCE, LOWEST_PEAK
 from ...fitting.problem import Fit, Fitting
+from ...fitting.targets import Response
+from ...fitting.trace_measures import WORST_SCORE
 from . import models, sweeps
-from .comparison import Comparison, compare, name_of, verdict
+from .comparison import Comparison, compare, counted, name_of, verdict
 from .leeway import leeways
 from .models import Model
 from .page import page
-from .sweeps import Sweep
+from .sweeps import MOST_CURRENT, Sweep
 
 
 def main(args: Namespace) -> int:
@@ -50,10 +56,11 @@ def _fit(args: Namespace) -> None:
 
     search = {name: getattr(args, name) for name in ("method", "evaluations", "seed", "window")}
     fit = fitting.run(journal=journal, **search)
+    if min(fit.scores.values()) >= WORST_SCORE:
+        raise ValueError("every candidate has diverged; check the currents, the ranges and --model-dt")
     fit.cell.save(model_file)
 
-    responses = _fitting(model, every, v_init=_v_init(fitted), record_dt=model.options["dt"]).responses(fit.params)
-    comparisons = [compare(sweep, responses[str(sweep.number)]) for sweep in every]
+    comparisons = [compare(sweep, _response(model, fit, sweep, _v_init(fitted))) for sweep in every]
     facts |= {"Score": f"{fit.value:.4g}, after {len(fit.result.trials)} evaluations", "Saved as": str(model_file)}
     found = leeways(fitting, fit)
     report_file.write_text(page(model_file.stem, facts, fit, comparisons, found), "utf-8", "backslashreplace")
@@ -81,6 +88,8 @@ def _outputs(args: Namespace) -> tuple[Path, Path]:
     for output in filter(Path.exists, outputs):
         if any(os.path.exists(file) and output.samefile(file) for file in (*args.files, args.model)):
             raise ValueError(f"{output} is an input; choose another output with -o")
+    if outputs[0].exists() and FORMAT.encode() not in outputs[0].read_bytes()[:100]:
+        raise ValueError(f"{outputs[0]} exists, and is no saved cell; choose another output with -o")
     return outputs[0], outputs[1]
 
 
@@ -93,13 +102,20 @@ def _fitting(model: Model, chosen: list[Sweep], **defaults: Any) -> Fitting:
     return Fitting(model.cell, model.space, targets, **(defaults | model.options))
 
 
+def _response(model: Model, fit: Fit, sweep: Sweep, v_init: float) -> Response | None:
+    with suppress(FloatingPointError):
+        fitting = _fitting(model, [sweep], v_init=v_init, record_dt=model.options["dt"])
+        return fitting.responses(fit.params)[str(sweep.number)]
+    return None
+
+
 def _fingerprint(args: Namespace, model: Model, fitted: list[Sweep]) -> str:
     """Of all that a trial's score and the search's course depend on. Another fit so never meets this one's journal."""
     sources = [type(channel).source for section in model.cell.sections.values() for channel in section.mechanisms]
     sources += [type(point.mechanism).source for point in model.cell.points.values()]
     numbers = {name: value for name, value in model.options.items() if not callable(value)}
     settings = __version__, args.method, args.seed, args.window, args.threshold, args.at, model.space, numbers
-    digest = hashlib.sha256(repr((settings, model.cell.values, sources)).encode())
+    digest = hashlib.sha256(repr((settings, model.midway().values, sources)).encode())
     if args.model not in models.NAMES:
         digest.update(Path(args.model).read_bytes())
     for sweep in fitted:
@@ -113,19 +129,23 @@ def _facts(args: Namespace, model: Model) -> dict[str, str]:
     options = model.options
     heat = "" if args.model in models.NAMES else f", at {options['celsius']:g} °C"
     settling = f", after {options['settle']:g} ms to settle" if options["settle"] else ""
+    point = args.model not in models.NAMES and firing_point(model.cell)
+    own = f". The model's are those of its point {point!r}" if point else ""
+    size = counted(len(model.space), "parameter")
     return {
         "Files": ", ".join(args.files),
         "Stimulus": ("from --step" if args.step else "from the files") + (" and --holding" if args.holding else ""),
-        "Spikes": peaks if args.threshold is None else f"rises through {args.threshold:g} mV",
-        "Model": f"{args.model}, with {len(model.space)} parameters, in steps of {options['dt']:g} ms{heat}{settling}",
+        "Spikes": (peaks if args.threshold is None else f"rises through {args.threshold:g} mV") + own,
+        "Model": f"{args.model}, with {size}, in steps of {options['dt']:g} ms{heat}{settling}",
     }
 
 
 def _description(sweep: Sweep) -> str:
     spikes = sweep.target.spikes
-    first = f", the first at {spikes[0]:.1f} ms" if len(spikes) else ""
-    origin = f"; times count from {sweep.start:g} ms" if sweep.start else ""
-    return f"Sweep {name_of(sweep)}: {sweep.target.protocol}; {len(spikes)} spikes{first}{origin}"
+    first = f", the first at {sweep.start + spikes[0]:.1f} ms" if len(spikes) else ""
+    is_huge = abs(sweep.target.protocol.current(sweep.trace.times)).max() > MOST_CURRENT
+    doubt = ". That current is huge: is its unit right?" if is_huge else ""
+    return f"Sweep {name_of(sweep)}: {sweep.stimulus}; {counted(len(spikes), 'spike')}{first}{doubt}"
 
 
 def _row(each: Comparison) -> str:
@@ -138,7 +158,7 @@ def _as_json(fit: Fit, comparisons: list[Comparison]) -> str:
             "held_out": each.sweep.is_held_out,
             "recorded_spikes": (each.sweep.target.spikes + each.sweep.start).round(3).tolist(),
             "model_spikes": (each.spikes + each.sweep.start).round(3).tolist(),
-            "rms": each.rms,
+            "rms": each.rms if each.rms < math.inf else None,
         }
         for each in comparisons
     ]

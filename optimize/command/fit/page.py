@@ -13,7 +13,7 @@ from ...fitting.problem import Fit
 from ...trial import values_of
 from ..charts import Axis, Chart
 from ..pages import document, table
-from .comparison import Comparison, Window, features_of, name_of, verdict, window_of, windows_of
+from .comparison import Comparison, Window, counted, features_of, name_of, verdict, window_of, windows_of
 from .leeway import TOLERANCE, Leeway
 
 _STYLE = """
@@ -48,8 +48,8 @@ def _sweeps(comparisons: list[Comparison]) -> Iterator[str]:
         chart.dots(((t + sweep.start, high + room) for t in each.spikes), "fitted")
         faults = f' <b class="poor">Poor: {escape("; ".join(each.faults))}.</b>' if each.faults else ""
         caption = (
-            f"<b>Sweep {name_of(sweep)}</b>: {escape(str(sweep.target.protocol))}<br>"
-            f"{len(recorded)} spikes, and {len(each.spikes)} in the model; {each.rms:.1f} mV rms.{faults}"
+            f"<b>Sweep {name_of(sweep)}</b>: {escape(sweep.stimulus)}<br>"
+            f"{counted(len(recorded), 'spike')}, and {len(each.spikes)} in the model; {each.rms:.1f} mV rms.{faults}"
         )
         yield _figure(chart, caption, "held" if sweep.is_held_out else "")
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from subworld import Trace
 
-from ...fitting.protocols import Protocol, Step, Where, find_steps
+from ...fitting.protocols import Protocol, Step, Where, described, find_steps
 from ...fitting.targets import TraceTarget
 from ...reading.traces import read_sweeps
 
-_MOST_CURRENT = 20.0  # nA; a flag with more was meant in pA
+MOST_CURRENT = 20.0  # nA; more was probably meant in pA
 
 
 class Sweep(NamedTuple):
@@ -24,6 +24,11 @@ class Sweep(NamedTuple):
     target: TraceTarget
     is_held_out: bool
 
+    @property
+    def stimulus(self) -> str:
+        """In the file's times."""
+        return described(self.target.protocol, self.start)
+
 
 def read(args: Namespace, at: Where) -> list[Sweep]:
     options = {name: getattr(args, name) for name in ("dt", "time_unit", "unit", "column", "decimal")}
@@ -32,6 +37,8 @@ def read(args: Namespace, at: Where) -> list[Sweep]:
     held_out = args.hold_out(len(traces)) if args.hold_out else []
     if set(chosen) <= set(held_out):
         raise ValueError("no sweep is left to fit")
+    if args.hold_out and set(held_out).isdisjoint(chosen):
+        raise ValueError("--hold-out names none of the sweeps in use")
     _check_flags(args, len(traces))
     sweeps = []
     for number in chosen:
@@ -52,17 +59,20 @@ def _check_flags(args: Namespace, count: int) -> None:
             each = f", or one for each of the {count} sweeps" if count > 1 else ""
             raise ValueError(f"--step takes FROM and TO in ms, and then a current in nA{each}; not {len(step)} numbers")
     for current in (args.holding, *(amp for step in args.step or () for amp in step[2:])):
-        if abs(current) > _MOST_CURRENT:
+        if abs(current) > MOST_CURRENT:
             raise ValueError(f"currents are in nA, so {current:g} is implausible; for pA give {current / 1000:g}")
 
 
 def _protocol(trace: Trace, number: int, args: Namespace, at: Where) -> Protocol:
     first, last = trace.times[[0, -1]]
     if args.step:
+        for start, end, *_ in args.step:
+            if not first <= start < min(end, last):
+                raise ValueError(f"--step {start:g} {end:g} is no step within the file's {first:g} to {last:g} ms")
         steps = [Step(amps[number % len(amps)], start - first, end - first) for start, end, *amps in args.step]
         return Protocol(*steps, until=last - first, holding=args.holding, at=at)
     if trace.stimulus is None:
-        raise ValueError(f"the file does not say what current the cell got. {_advice(trace)}")
+        raise ValueError(f"the file gives no current with a unit, as in a column 'I (pA)'. {_advice(trace)}")
     return Protocol.from_trace(Trace(*trace, stimulus=trace.stimulus + args.holding), at)
 
 

@@ -10,7 +10,8 @@ import pytest
 from launching import BIN, EXAMPLES, Launcher
 
 from optimize import read_journal, read_sweeps
-from optimize.command.fit import flags, models, sweeps
+from optimize.command.fit import comparison, flags, models, sweeps
+from optimize.fitting.targets import Response
 from subworld import Cell, Section, hh
 
 pytestmark = pytest.mark.usefixtures("compiled")
@@ -108,7 +109,7 @@ def test_an_error_is_one_line_and_leaves_no_file(launcher, bare, tmp_path):
         (["--step", 1100, 1600], "a current in nA, or one for each of the 2"),
         (["--step", 1100, 1600, 50], "for pA give 0.05"),
         (["--step", 1100, 1600, 0], "0 nA throughout"),
-        (["--step", 2100, 2600, 1], "after the protocol's end"),
+        (["--step", 2100, 2600, 1], "the file's 1000 to 1750 ms"),
     ],
 )
 def test_flags_that_do_not_fit_the_sweeps(bare, args, words):
@@ -128,3 +129,31 @@ def test_a_saved_cell_needs_its_parameters_named(tmp_path):
         models.users(parsed("x", "--model", file))
     model = models.users(parsed("x", "--model", file, "--vary", "soma.hh.gl=1e-5:1e-3:log", "--celsius", 20))
     assert (model.space["soma.hh.gl"].log, model.options["celsius"]) == (True, 20)
+
+
+def test_flags_add_paths_to_a_files_own_values(tmp_path):
+    source = (
+        "from optimize import Real\nfrom subworld import *\ncell = Cell({'soma': Section(mechanisms=[hh()])})\n"
+        "space = {'g': Real(0, 1)}\nvalues = lambda p: {'soma.hh.gkbar': p['%s']}\n"
+    )
+    (file := tmp_path / "model.py").write_text(source % "g")
+    values = models.users(parsed("x", "--model", file, "--vary", "soma.hh.gl=0:4")).midway().values
+    assert (values["soma.hh.gkbar"], values["soma.hh.gl"]) == (0.5, 2)
+    file.write_text(source % "typo")
+    with pytest.raises(ValueError, match=r"(?s)line 5.*KeyError: 'typo'"):
+        models.users(parsed("x", "--model", file))
+
+
+def test_the_verdict_names_each_kind_of_miss(recording):
+    sweep = sweeps.read(parsed(recording), "soma")[4]
+    spikes, (times, values) = sweep.target.spikes, sweep.trace
+
+    def faults(spikes, offset=0):
+        response = Response({sweep.target.at: sweep.trace._replace(values=values + offset)}, spikes)
+        return " ".join(comparison.compare(sweep, response).faults)
+
+    assert faults(spikes[:-2] + 20, offset=5) == ""
+    assert "has 1 spike," in faults(spikes[:1])
+    assert "first fires at 500 ms" in faults(np.linspace(500, times[-1], len(spikes)))
+    assert "off by 7.0 mV" in faults(spikes, offset=7)
+    assert comparison.compare(sweep, None).faults == ["the model diverges"]

@@ -32,6 +32,10 @@ def alone(values, until=70, place="soma(0.5)", **clamps):
     return net.trace(0, f"{place}.v")
 
 
+def fitting_of(space):
+    return Fitting(CELL, space, [FeatureTarget(STEP, FEATURES)])
+
+
 def assert_same(response, expected, place=("soma", 0.5)):
     np.testing.assert_allclose(np.interp(expected.times[::4], *response.traces[place]), expected.values[::4], atol=1e-6)
 
@@ -50,6 +54,17 @@ def test_settling_comes_before_the_time_starts():
     response = Fitting(CELL, SPACE, [FeatureTarget(STEP, FEATURES)], settle=30).responses(TRUE)["0"]
     times, values = alone(TRUE, 100, step=IClamp(delay=40, dur=50, amp=0.3), hold=IClamp(dur=999, amp=-0.02))
     assert_same(response, Trace(times[1200:] - 30, values[1200:]))
+
+
+def test_a_cells_own_clamps_keep_to_the_protocols_clock():
+    cell = CELL.with_points(
+        step=IClamp(delay=10, dur=50, amp=0.3).at("soma"), hold=IClamp(dur=71, amp=-0.02).at("soma")
+    )
+    own, given = (
+        Fitting(each, SPACE, [FeatureTarget(protocol, FEATURES)], settle=30).responses(TRUE)["0"].traces["soma", 0.5]
+        for each, protocol in ((cell, Protocol(until=70)), (CELL, STEP))
+    )
+    np.testing.assert_allclose(own, given, atol=1e-6)
 
 
 def test_a_parameter_may_shape_a_function_of_the_distance():
@@ -117,6 +132,8 @@ def test_ibea_gets_the_sum_and_every_score():
         (lambda: Fitting(CELL, SPACE, [STEP]), ValueError, "FeatureTarget"),
         (lambda: Fitting(CELL, {"a.hh.gl": Real(0, 1)}, [FeatureTarget(STEP, FEATURES)]), ModelError, "a.hh.gl"),
         (lambda: Fitting(CELL, SPACE, [FeatureTarget(STEP, FEATURES, at="axon")]), ModelError, "axon"),
+        (lambda: fitting_of({"a.pas.g": Real(0, 1)} | SPACE), ModelError, "'a.pas.g' has no effect"),
+        (lambda: fitting_of(SPACE).scores([TRUE, TRUE | {"a.L": 9}]), ValueError, "only some have 'a.L'"),
         (lambda: builtin_model("adex"), ValueError, "point and conductances"),
     ],
 )

@@ -72,6 +72,7 @@ def test_spikes_are_found_on_any_plateau(plateau, slots, noise):
 def test_ordinary_spikes_are_dated_at_the_usual_threshold_and_a_plateau_is_none():
     trace = TIMES, with_spikes(-65, [100, 103.3, 700]).round()
     np.testing.assert_allclose(spike_times(trace, None), spike_times(trace))
+    assert len(spike_times((TIMES, with_spikes(-65, [100, 101.4])), None)) == 1
     assert not len(spike_times((TIMES, np.where((TIMES > 100) & (TIMES < 600), 0, -65)), None))
 
 
@@ -88,4 +89,4 @@ def test_a_slow_train_is_one_step_and_a_flat_trace_none():
     level = -65 + sum(np.where(peak > TIMES, np.maximum(15 + (TIMES - peak) / 3, 0), 0) for peak in peaks)
     (step,) = find_steps((TIMES, with_spikes(level, peaks)))
     assert (step.start, step.end) == pytest.approx((158, 601), abs=3)
-    assert find_steps((TIMES, np.full(len(TIMES), -65))) == []
+    assert find_steps((TIMES, np.full(len(TIMES), -65))) == find_steps(([0, 0.1], [-65, -60])) == []
