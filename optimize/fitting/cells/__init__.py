@@ -18,13 +18,12 @@ _SIZE = {"soma.L": Real(3, 3000, log=True)}
 _POINT = {
     "rest": Real(-100, -30),
     "leak": Real(0.003, 1, log=True),
-    "inward": Real(1e-4, 0.3, log=True),
+    "inward": Real(0, 2),
     "sag": Real(1e-3, 1, log=True),
     "tau_sag": Real(3, 500, log=True),
-    "outward": Real(1e-3, 10, log=True),
-    "v_outward": Real(-65, -15),
+    "outward": Real(1e-3, 1, log=True),
     "tau_outward": Real(2, 500, log=True),
-    "slope": Real(0.5, 3),
+    "slope": Real(0.5, 2),
     "fast": Real(1e-3, 3, log=True),
     "tau_fast": Real(1, 100, log=True),
     "slow": Real(1e-4, 0.3, log=True),
@@ -59,7 +58,7 @@ def builtin_model(name: str = "point", targets: Iterable[TraceTarget] = ()) -> t
     Args:
         name: "point", an adaptive cell that is reset at each spike, and needs a `dt` of 0.1 ms at most; or
             "conductances", with five channels and a leak, which needs one of 0.05 ms.
-        targets: The sweeps that it is to fit. The range of its threshold then follows where their spikes take off.
+        targets: The sweeps that it is to fit. The ranges of some voltages then follow where their spikes take off.
 
     Returns:
         The `Cell` and the space.
@@ -74,7 +73,11 @@ def builtin_model(name: str = "point", targets: Iterable[TraceTarget] = ()) -> t
     low, high = (-60, -30) if takeoff is None else (round(takeoff), round(takeoff))
     if name == "point":
         cell = Cell({"soma": Section(diam=_DIAM)}, {"cell": kind().at("soma")})
-        spans = _POINT | {"threshold": Real(low - 18, high + 4), "v_reset": Real(low - 30, min(high + 15, 10))}
+        spans = _POINT | {
+            "threshold": Real(low - 18, high + 4),
+            "v_reset": Real(low - 30, min(high + 15, 10)),
+            "v_outward": Real(low - 20, high + 2),  # above that, only spikes would open it
+        }
         return cell, _SIZE | {f"cell.{key}": span for key, span in spans.items()}
     channel = cast(Channel, kind())
     cell = Cell({"soma": Section(diam=_DIAM, mechanisms=[channel])}, {"spike": SpikeDetector(threshold=-10).at("soma")})

@@ -12,7 +12,7 @@ NEURON {
 PARAMETER {
     rest = -70 (mV)
     leak = 0.05 (mS/cm2)
-    inward = 0.001 (mS/cm2)  : what the leak gains for each 10 mV below rest
+    inward = 0.1  : the share that the leak gains for each 10 mV below rest
     sag = 0.01 (mS/cm2)  : a current that slowly opposes any change of voltage
     tau_sag = 50 (ms)
     outward = 0.05 (mS/cm2)  : a potassium conductance that opens with depolarisation
@@ -66,7 +66,7 @@ BREAKPOINT {
     SOLVE states METHOD cnexp
     i = leak * (v - rest) + sag * (lagging - rest) + (outward * opened + fast * recent + slow * past) * (v - e_k)
     if (v < rest) {
-        i = i - inward * (v - rest) * (v - rest) / 10
+        i = i - leak * inward * (v - rest) * (v - rest) / 10
     }
     i = (i - upswing - at_rest) * area * 1e-5
 }
