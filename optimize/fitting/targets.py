@@ -201,7 +201,7 @@ def _shares(times: Array, changes: Array) -> Array:
 
 def _miscount(ours: int, theirs: int) -> float:
     """The first spike counts most, and a model that fires wildly costs only the root of its count."""
-    return _COUNT * abs(math.sqrt(ours) - math.sqrt(theirs)) + min(abs(ours - theirs), 4) / 2
+    return _COUNT * abs(math.sqrt(ours) - math.sqrt(theirs)) + 1.5 * math.log1p(abs(ours - theirs) / 2)
 
 
 def _timing(ours: list[float], theirs: list[float], start: float, end: float) -> float:

@@ -30,6 +30,7 @@ _POINT = {
     "tau_slow": Real(20, 3000, log=True),
     "rise": Real(0.1, 30, log=True),
     "tau_rise": Real(3, 1000, log=True),
+    "creep": Real(0, 1),
 }
 _CONDUCTANCES = {
     "leak": Real(3e-6, 1e-3, log=True),

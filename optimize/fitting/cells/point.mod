@@ -5,7 +5,7 @@
 NEURON {
     POINT_PROCESS AdaptivePoint
     RANGE rest, leak, inward, sag, tau_sag, outward, v_outward, tau_outward
-    RANGE threshold, slope, v_reset, fast, tau_fast, slow, tau_slow, rise, tau_rise
+    RANGE threshold, slope, v_reset, fast, tau_fast, slow, tau_slow, rise, tau_rise, creep
     NONSPECIFIC_CURRENT i
 }
 
@@ -27,6 +27,7 @@ PARAMETER {
     tau_slow = 200 (ms)
     rise = 1 (mV)  : what each spike adds to the threshold
     tau_rise = 50 (ms)
+    creep = 0  : the share of any voltage above the threshold by which that rises too
 }
 
 CONSTANT {
@@ -76,7 +77,7 @@ DERIVATIVE states {
     opened' = (opening(capped(v)) - opened) / tau_outward
     recent' = -recent / tau_fast
     past' = -past / tau_slow
-    raised' = -raised / tau_rise
+    raised' = (creep * fmin(fmax(v - threshold, 0), 40) - raised) / tau_rise
     upswing = sodium(v)  : held for a step, because its steep slope would upset the implicit method
 }
 
