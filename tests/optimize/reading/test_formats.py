@@ -257,7 +257,7 @@ def test_nothing_is_unpickled(path, reader):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (gzip.compress(b"0 -65"), "compressed"),
+        (gzip.compress(b"0 -65", mtime=0), "compressed"),
         (b"\xd0\xcf\x11\xe0" + bytes(9), "save it as .xlsx"),
         (b"\x89HDF\r\n\x1a\n" + bytes(99), "as HDF5"),
         (b"\x93NUMPY\1\0", "as a NumPy file"),
