@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Sized
 from traceback import walk_stack
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from subworld.ranks import cores, launcher, mpi, threads
 from subworld.ranks import group as groups
@@ -95,6 +95,9 @@ class World:
         if self.in_task:
             return self.host.group
         return groups.alone() if self.farming else self.nominal
+
+    def task_notes(self) -> dict[str, Any] | None:
+        return vars(self.host.frame).setdefault("notes", {}) if self.in_task else None
 
     @property
     def hosts(self) -> list[int]:

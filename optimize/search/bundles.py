@@ -11,6 +11,7 @@ from contextlib import closing, nullcontext, suppress
 from typing import Any
 
 from bbs.context.farm import Farm, Label, Stop, Terms, meet
+from subworld.ranks import group as groups
 
 from ..space import Params
 from ..storage.rows import Row, row_of
@@ -81,6 +82,7 @@ def objectives(
         for number, point, params, seed in orders:
             if (started := time.time()) > deadline:
                 break
+            groups.task_notes().clear()  # a trial must not tell whether it shares its task
             (value, error, outputs), trace = _evaluate(farm, function, dict(params), seed, several)
             farm.check_stop()  # the objective may have swallowed it, and returned anything
             report = value, error, trace, subworld, started, time.time(), outputs

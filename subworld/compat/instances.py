@@ -46,9 +46,11 @@ def variables_of(kind: type[Mechanism]) -> Mapping[str, float]:
     return values
 
 
-def ion_is_used(kind: type[Mechanism], ion: Ion) -> bool:
+@remembered
+def ions_used_by(kind: type[Mechanism]) -> list[Ion]:
     equations = equations_of(kind, False)
-    return not {*equations.ion_reads, *equations.ion_writes, *equations.ion_currents}.isdisjoint(ion.variables)
+    used = {*equations.ion_reads, *equations.ion_writes, *equations.ion_currents}
+    return [ion for ion in kind.ions if not used.isdisjoint(ion.variables)]
 
 
 def shown_variables(kind: type[Mechanism]) -> list[str]:

@@ -15,7 +15,8 @@ from .base import Change, Pointer, register
 from .instances import SHARED, Elements, Instance, translation_of
 from .modfiles import find_mechanism
 from .points import POINTS, PointObject
-from .sections import ION_STARTS, SECTIONS, Segment, SegmentMechanism
+from .sections import ION_STARTS, SECTIONS, cas
+from .segments import Segment, SegmentMechanism
 
 _ION_START = re.compile(r"(?P<variable>(?P<ion>\w+)[io]0)_(?P=ion)_ion")
 _chosen: dict[str, Pointer] = {}  # by mechanism, the place that `setdata_` has named
@@ -109,7 +110,7 @@ def function(kind: type[Mechanism], name: str, instance: Instance | None = None)
 
 
 def _set_data(kind: type[Mechanism], place: Any, *, sec: Any = None) -> None:
-    _chosen[kind.__name__] = (place if sec is None else sec(place))._ref_diam
+    _chosen[kind.__name__] = (place if isinstance(place, Segment) else (sec or cas())(place))._ref_diam
 
 
 def _owner_of(name: str) -> tuple[type[Mechanism] | None, str]:

@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from .base import Pointer, unsupported
-from .sections import SECTIONS, Section, Segment
+from .base import Pointer
+from .sections import PUSHED, SECTIONS, Section, cas
+from .segments import Segment
 
 
 def allsec() -> list[Section]:
@@ -21,12 +22,13 @@ def roots() -> list[Section]:
 
 
 def define_shape() -> None:
-    """Gives straight 3-D points to the sections that have none. Trees lie along x, and apart in z."""
+    """Gives straight 3-D points to the sections that have none, and moves each child to where it joins its parent.
+
+    New trees lie along x, and apart in z.
+    """
     for number, root in enumerate(allsec()):
-        tree = [] if root.parentseg() else root.subtree()
-        if not all(section.n3d() for section in tree):
-            for section in tree:
-                _lay_out(section, number)
+        for section in [] if root.parentseg() else root.subtree():
+            _lay_out(section, number)
 
 
 def _lay_out(section: Section, tree_number: int) -> None:
@@ -50,8 +52,10 @@ def _lay_out(section: Section, tree_number: int) -> None:
     section._set_points(points, section.L)
 
 
-def delete_section(sec: Section) -> None:
+def delete_section(sec: Section | None = None) -> None:
     """Takes the section `sec` out of the model, with its point processes. Its children become roots."""
+    sec = sec or cas()
+    PUSHED[:] = [each for each in PUSHED if each is not sec]
     for child in sec.children():
         child.disconnect()
     sec.disconnect()
@@ -78,9 +82,7 @@ def distance(a: Segment | float | None = None, b: Segment | float | None = None,
         return _between(a, b)
     is_origin, place = (True, 0.0) if a is None else (False, a) if b is None else (a == 0, b)
     if not isinstance(place, Segment):
-        if sec is None:
-            unsupported("the currently accessed section; give h.distance a segment, or sec=")
-        place = sec(place)
+        place = (sec or cas())(place)
     if is_origin:
         _origin[:] = [place._ref_v]
         return 0.0
@@ -109,8 +111,9 @@ def _between(a: Segment, b: Segment) -> float:
     return first_length + second_length + abs(first_x - second_x) * common.L
 
 
-def lambda_f(frequency: float, sec: Section) -> float:
+def lambda_f(frequency: float, sec: Section | None = None) -> float:
     """The length constant in µm of the section `sec` at this `frequency` in Hz."""
+    sec = sec or cas()
     diam = sec.diam
     if sec.n3d() > 1:
         cones = zip(pairwise(sec._outline.arcs()), pairwise(map(sec.diam3d, range(sec.n3d()))))
@@ -130,21 +133,21 @@ def topology() -> None:
 class SectionList(list[Section]):
     """A list of sections, which keeps them alive."""
 
-    def append(self, sec: Section) -> None:
+    def append(self, sec: Section | None = None) -> None:
         """Adds the section `sec`."""
-        super().append(sec)
+        super().append(sec or cas())
 
-    def remove(self, sec: Section) -> None:
+    def remove(self, sec: Section | None = None) -> None:
         """Removes the section `sec`. Raises ValueError if it is not there."""
-        super().remove(sec)
+        super().remove(sec or cas())
 
-    def wholetree(self, sec: Section) -> None:
+    def wholetree(self, sec: Section | None = None) -> None:
         """Adds all sections of the tree that has `sec`."""
-        self.extend(sec.wholetree())
+        self.extend((sec or cas()).wholetree())
 
-    def subtree(self, sec: Section) -> None:
+    def subtree(self, sec: Section | None = None) -> None:
         """Adds `sec` and all that descend from it."""
-        self.extend(sec.subtree())
+        self.extend((sec or cas()).subtree())
 
     def size(self) -> int:
         """The number of sections."""

@@ -8,24 +8,22 @@ import time
 from collections.abc import Callable, Iterable
 from functools import partial
 from inspect import cleandoc
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..model import builtin  # noqa: F401  (defining a mechanism is what makes it known)
 from ..model.ions import FARADAY, GAS_CONSTANT, IonStyle
-from ..model.mechanism import Channel, Mechanism, ModelError, remembered
+from ..model.mechanism import Channel, Mechanism, remembered
 from . import mechanisms, morphology, sections
 from .base import Callback, Reference, Strict, TimePointer, register, unsupported
-from .instances import ion_is_used
 from .modfiles import find_mechanism, load_mechanisms
 from .netcon import NetCon, PatternStim
 from .points import PointObject, make_point
 from .random import Random, mcell_ran4_init
 from .runtime import HANDLERS, check_end, runtime
-from .sections import Section, Segment
+from .savestate import SaveState
+from .sections import Section, cas, pop_section
+from .segments import Segment
 from .vector import Vector
-
-if TYPE_CHECKING:
-    from ..engine.simulation import Snapshot
 
 _STANDARD_FILES = {"stdrun.hoc", "stdlib.hoc", "nrngui.hoc", "stdgui.hoc", "noload.hoc"}
 _SECTION_CALLS = {"pt3dadd", "pt3dclear", "pt3dchange", "n3d", "x3d", "y3d", "z3d", "diam3d", "arc3d"}
@@ -86,25 +84,6 @@ class CVode(Strict):
         return True
 
 
-class SaveState(Strict):
-    """The states, the time and the pending events of this rank, kept in memory."""
-
-    _saved: Snapshot | None = None
-
-    def save(self) -> None:
-        """Keeps the present state. Raises ModelError before `finitialize`."""
-        self._saved = runtime.resume_here().save()
-
-    def restore(self, keep_queue: float = False) -> None:
-        """Goes back to the saved state. Parameters keep their values; with `keep_queue`, so do the pending events.
-
-        Raises ModelError if nothing is saved, or the cells or connections have changed.
-        """
-        if self._saved is None:
-            raise ModelError("nothing has been saved")
-        runtime.resume_here().restore(self._saved, with_events=not keep_queue)
-
-
 class List(list[Any]):
     """A Python list with NEURON's calls. The name of a `template` raises NotImplementedError."""
 
@@ -147,8 +126,8 @@ def _setting(name: str, meaning: str, kind: type = float) -> Any:
 
 
 def _section_call(name: str) -> Callable[..., object]:
-    def call(*args: object, sec: Section) -> object:
-        return getattr(sec, name)(*args)
+    def call(*args: object, sec: Section | None = None) -> object:
+        return getattr(sec or cas(), name)(*args)
 
     call.__doc__ = f"`sec.{name}(*args)`. {getattr(Section, name).__doc__}"
     return call
@@ -181,6 +160,8 @@ class Namespace(Strict):
     ref = Reference
 
     allsec = staticmethod(morphology.allsec)
+    cas = staticmethod(cas)
+    pop_section = staticmethod(pop_section)
     define_shape = staticmethod(morphology.define_shape)
     delete_section = staticmethod(morphology.delete_section)
     distance = staticmethod(morphology.distance)
@@ -237,7 +218,7 @@ class Namespace(Strict):
     @t.setter
     def t(self, value: float) -> None:
         if value != runtime.t:
-            runtime.running().t = float(value)
+            runtime.set_time(float(value))
 
     @property
     def secondorder(self) -> int:
@@ -249,16 +230,23 @@ class Namespace(Strict):
         if value:
             unsupported(f"secondorder = {value}")
 
-    def area(self, x: float, sec: sections.Section) -> float:
+    def secname(self, sec: sections.Section | None = None) -> str:
+        """The name of the section `sec`."""
+        return (sec or cas()).name()
+
+    def disconnect(self, sec: sections.Section | None = None) -> None:
+        """Parts the section `sec` from its parent."""
+        (sec or cas()).disconnect()
+
+    def area(self, x: float, sec: sections.Section | None = None) -> float:
         """The membrane in µm² of the segment at `x` on the section `sec`."""
-        return sec(x).area()
+        return (sec or cas())(x).area()
 
-    def ismembrane(self, name: str, sec: sections.Section) -> bool:
+    def ismembrane(self, name: str, sec: sections.Section | None = None) -> bool:
         """Whether the section `sec` has the channel `name`, or a mechanism that uses the ion such as "ca_ion"."""
-        ions = [ion for kind in sec._channels.values() for ion in kind.ions if ion_is_used(kind, ion)]
-        return sec.has_membrane(name) or any(name == f"{ion.name}_ion" for ion in ions)
+        return (sec or cas()).has_membrane(name)
 
-    def ion_style(self, name: str, *style: int, sec: sections.Section) -> None:
+    def ion_style(self, name: str, *style: int, sec: sections.Section | None = None) -> None:
         """Sets how the variables of the ion `name`, such as "ca_ion", follow from each other in the section `sec`.
 
         Of NEURON's five numbers in `style`, the last three count: whether the reversal potential is computed at the
@@ -266,6 +254,7 @@ class Namespace(Strict):
         """
         if len(style) != 5:
             unsupported("h.ion_style with anything but five numbers")
+        sec = sec or cas()
         sec._leave_network()
         chosen = IonStyle(bool(style[4]), bool(style[2]), bool(style[3]))
         sec._ion_styles = {**sec._ion_styles, name.removesuffix("_ion"): chosen}
@@ -286,7 +275,8 @@ class Namespace(Strict):
         return 1
 
     def fadvance(self) -> int:
-        """Takes one step of `dt`, and returns 1. Raises ModelError before `finitialize`."""
+        """Takes one step of `dt`, and returns 1. Before any `finitialize`, the states start as they are."""
+        runtime.start_as_it_is()
         before, stopped = runtime.t, runtime.stoprun
         runtime.advance(lambda: int(runtime.t == before))
         runtime.stoprun = runtime.stoprun or stopped
@@ -303,7 +293,7 @@ class Namespace(Strict):
         check_end(until)
         start, stride = runtime.t, int(self.nstep_steprun)
         end = start + max(math.ceil((until - self.dt / 2 - start) / (self.dt * stride) - 1e-9), 0) * stride * self.dt
-        runtime.advance(lambda: round((end - runtime.t) / self.dt))
+        runtime.advance(lambda: round((end - runtime.t) / self.dt), group=stride)
 
     def setdt(self) -> None:
         """Lowers `dt`, if need be, so that it divides 1 / `steps_per_ms`."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
+from itertools import count
 from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary, ref
 
@@ -13,7 +14,8 @@ from ..model.tracing import equations_of
 from .base import Callback, Change, Pointer, Strict, Structural, register, unsupported
 from .gids import gids
 from .points import PointObject, SpikeRecord, detector_at
-from .sections import Section, Segment
+from .sections import Section
+from .segments import Segment
 from .vector import Vector
 
 if TYPE_CHECKING:
@@ -77,8 +79,8 @@ class Weights:
     def __setitem__(self, index: int, value: float) -> None:
         weights = self._netcon._present_weights()
         if not math.isfinite(value) or (index != 0 and index not in range(-len(weights), len(weights))):
-            count = "one weight, which is" if len(weights) == 1 else f"{len(weights)} weights, which are"
-            raise ValueError(f"a NetCon has {count} finite; not weight[{index}] = {value}")
+            number = "one weight, which is" if len(weights) == 1 else f"{len(weights)} weights, which are"
+            raise ValueError(f"a NetCon has {number} finite; not weight[{index}] = {value}")
         weights[int(index)] = float(value)
         self._netcon._update()
 
@@ -107,6 +109,8 @@ class NetCon(Structural, Strict):
     _is_active = True
     _delay = 1.0
     _weights: list[float]
+    _index: int
+    _indices = count()  # as in NEURON, they start again when no NetCon is left
 
     def __init__(
         self,
@@ -119,12 +123,17 @@ class NetCon(Structural, Strict):
     ) -> None:
         fields = vars(self)  # a network has many, and `Strict` makes an assignment slow
         if source is not None:
-            fields["_source"] = ref(_source_of(source))
+            sender = _source_of(source)
+            fields["_source"] = ref(sender)
+            vars(sender)["_listeners"] = sender._listeners + 1
         fields["_weights"] = [0.0] * _count_of_weights(target)
         if target is not None:
             fields["_target"] = ref(target)
             register.changed.add(Change.STRUCTURE)
         fields["_serial"] = serial = register.next_serial()
+        if not NETCONS:
+            NetCon._indices = count()
+        fields["_index"] = next(NetCon._indices)
         NETCONS[serial] = self
         if threshold is not None:
             self.threshold = threshold
@@ -136,9 +145,11 @@ class NetCon(Structural, Strict):
     def __del__(self, changed: set[Change] = register.changed, change: Change = Change.STRUCTURE) -> None:
         if self._target:
             changed.add(change)
+        if self._source and (sender := self._source()):
+            vars(sender)["_listeners"] -= 1
 
     def __repr__(self) -> str:
-        return f"NetCon[{self._serial}]"
+        return f"NetCon[{self._index}]"
 
     def _sender(self) -> PointObject | None:
         if self._source_gid is not None:
@@ -210,14 +221,14 @@ class NetCon(Structural, Strict):
         Args:
             times: A `Vector` for their times in ms, a function to call at each, or None to stop.
             ids: A `Vector` that gets `number` with each.
-            number: By default, this NetCon's own.
+            number: By default, this NetCon's own, with which it prints.
 
         Raises:
             ValueError: It has no source on this rank.
         """
         if (sender := self._sender()) is None:
             raise ValueError(f"{self!r} has no source on this rank to record")
-        record_spikes(sender, times, ids, self._serial if number is None else number)
+        record_spikes(sender, times, ids, self._index if number is None else number)
 
     def event(self, time: float) -> None:
         """Delivers one event to the target at this `time` in ms. Call it after `finitialize`, which clears them.
@@ -228,8 +239,8 @@ class NetCon(Structural, Strict):
 
     def setpost(self, target: PointObject | None) -> None:
         """Gives it another `target`, or with None no target. Raises TypeError if that takes no events."""
-        count = _count_of_weights(target)
-        self._weights = [*self._present_weights(), *[0.0] * count][:count]
+        size = _count_of_weights(target)
+        self._weights = [*self._present_weights(), *[0.0] * size][:size]
         self._wiring = None
         if target is not None or self._target:
             register.changed.add(Change.STRUCTURE)

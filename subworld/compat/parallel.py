@@ -153,7 +153,12 @@ class ParallelNetwork:
             record_spikes(source, times, ids, source._gid or 0)
 
     def gid_clear(self, what: int = 0) -> None:
-        """Makes room for a new network. `what` is 1 or 4 for the gids, 3 for the transfers, and 0 for both."""
+        """Makes room for a new network. `what` is 1 or 4 for the gids, 3 for the transfers, and 0 for both.
+
+        Raises ValueError for any other but 2, which is for split cells.
+        """
+        if what not in range(5):
+            raise ValueError(f"gid_clear takes a number from 0 to 4, not {what!r}")
         if what in (0, 1, 4):
             gids.clear_gids()
             for netcon in NETCONS.values():

@@ -8,13 +8,15 @@ from itertools import count
 from typing import Any, ClassVar, NamedTuple
 from weakref import WeakSet, WeakValueDictionary, ref
 
-from ..model.builtin import IntFire1, Izhi2007b, NetStim, SpikeDetector, SpikeTimes
+from ..model.builtin import Exp2Syn, IntFire1, Izhi2007b, NetStim, SpikeDetector, SpikeTimes
 from ..model.labels import WAS_ABOVE
 from ..model.mechanism import ArtificialCell, Mechanism
+from ..ranks import group as groups
 from .base import Callback, Located, Strict, register, unsupported
 from .instances import Instance, shown_variables, variables_of
 from .random import Random
-from .sections import SECTIONS, Section, Segment
+from .sections import Section, cas
+from .segments import Segment
 from .vector import Vector
 
 POINTS: WeakValueDictionary[int, PointObject] = WeakValueDictionary()
@@ -40,6 +42,7 @@ class PointObject(Located):
     _is_output = False
     _recorder: SpikeRecord | None = None
     _on_spike: Callback | None = None
+    _listeners = 0  # the NetCons that have it as their source
     _key = 0  # its gid in the built network: negative unless it is an output
 
     def __init__(self, kind: type[Mechanism], *where: Segment | float, sec: Section | None = None) -> None:
@@ -55,12 +58,9 @@ class PointObject(Located):
         return f"{self._kind.__name__}[{self._number}]"
 
     def loc(self, place: Segment | float = 0.5, *, sec: Section | None = None) -> None:
-        """Moves it to `place`: a segment, or a position on the section `sec`. Raises TypeError if that is unclear."""
+        """Moves it to `place`: a segment, or a position on the section `sec`."""
         if not isinstance(place, Segment):
-            sections = [sec] if sec else list(SECTIONS.values())
-            if len(sections) != 1:
-                raise TypeError(f"{self._kind.__name__} needs its place: a segment such as soma(0.5), or x and sec=")
-            place = sections[0](place)
+            place = (sec or cas())(place)
         self._leave_network()
         if old := self.get_segment():
             del old.sec._points[self._serial]
@@ -76,6 +76,11 @@ class PointObject(Located):
     def has_loc(self) -> bool:
         """Whether it is in a section that still exists."""
         return self.get_segment() is not None
+
+    @property
+    def _is_forgotten(self) -> bool:
+        """NEURON drops a source's threshold and callback when no NetCon, gid or vector is left to hear of it."""
+        return not (self._listeners or self._gid is not None or (self._recorder and self._recorder.times() is not None))
 
     def _variable(self, name: str) -> str:
         if name.startswith("_"):
@@ -125,15 +130,18 @@ class Stream(Strict):
 
 
 class NetStimPoint(PointObject):
-    _streams = count(1)
+    _stream: int  # its default one
     _living: ClassVar[WeakSet[NetStimPoint]] = WeakSet()
 
     def __init__(self, kind: type[Mechanism], *where: Segment | float, sec: Section | None = None) -> None:
-        """The default stream is NEURON's. It starts again when no NetStim is left, so that tasks repeat."""
-        if not NetStimPoint._living:
-            NetStimPoint._streams = count(1)
+        """Each gets the next default stream, as in NEURON. A task counts for itself, so that it repeats anywhere."""
+        notes = groups.task_notes()
+        if "streams" not in notes:
+            taken = [other._stream for other in self._living]
+            notes["streams"] = count(max(taken, default=0) + 1)
         super().__init__(kind, *where, sec=sec)
-        self._values |= {"id1": [1.0], "id3": [float(next(self._streams))]}
+        self._stream = next(notes["streams"])
+        self._values |= {"id1": [1.0], "id3": [float(self._stream)]}
         self._has_own_stream = False
         self._living.add(self)
 
@@ -177,6 +185,24 @@ class IntFirePoint(PointObject):
         return self.m * math.exp(-(register.runtime.t - self.t0) / self.tau)
 
 
+class Exp2SynPoint(PointObject):
+    _changed: ClassVar[WeakSet[Exp2SynPoint]] = WeakSet()  # those whose time constants may be out of order
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name in ("tau1", "tau2") and not 1e-9 * self._read("tau2") <= self._read("tau1") <= 0.9999 * self._read(
+            "tau2"
+        ):
+            self._changed.add(self)
+
+    @classmethod
+    def _clip_all(cls) -> None:
+        """NEURON does that at each start, and it lasts."""
+        for point in list(cls._changed):
+            point._write("tau1", max(min(point.tau1, 0.9999 * point.tau2), 1e-9 * point.tau2))
+        cls._changed.clear()
+
+
 class IzhikevichPoint(PointObject):
     """Also takes the settings of NEURON's model that have no part in the equations of types 1 to 3."""
 
@@ -193,7 +219,7 @@ class IzhikevichPoint(PointObject):
 def make_point(
     kind: type[Mechanism], *where: Segment | float, sec: Section | None = None, **values: float
 ) -> PointObject:
-    special = {NetStim: NetStimPoint, IntFire1: IntFirePoint, Izhi2007b: IzhikevichPoint}
+    special = {NetStim: NetStimPoint, Exp2Syn: Exp2SynPoint, IntFire1: IntFirePoint, Izhi2007b: IzhikevichPoint}
     point = special.get(kind, VecStimPoint if issubclass(kind, SpikeTimes) else PointObject)(kind, *where, sec=sec)
     for name, value in values.items():
         setattr(point, name, value)
@@ -201,10 +227,13 @@ def make_point(
 
 
 def detector_at(section: Section, x: float) -> PointObject:
-    """All that watch one voltage share one detector, and so one threshold. It lives as long as the section."""
-    for detector in section._detectors:
-        if detector._x == x:
-            return POINTS[detector._serial]
+    """All that watch one node share one detector, and so one threshold. It lives as long as the section."""
+    while x == section.orientation() and (joint := section.parentseg()):
+        section, x = joint.sec, joint.sec._middle(joint.x)
+    for detector in (POINTS[each._serial] for each in section._detectors if each._x == x):
+        if detector._is_forgotten:
+            detector.threshold, detector._on_spike = SpikeDetector.parameters["threshold"], None
+        return detector
     detector = PointObject(SpikeDetector, section(x))
     section._detectors += (detector,)
     return detector

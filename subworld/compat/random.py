@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NoReturn
 
 from ..kernel import philox
 from .base import Strict, unsupported
 
 _MASK = 0xFFFFFFFF
-_DEFAULT_GENERATOR = "the default generator of h.Random; call Random123(id1, id2, id3) first"
 _Uniform = Callable[[], float]
 
 
@@ -51,20 +49,19 @@ class _Generator:
     """Apart from `Random`, so that a distribution can refer to it without a cycle."""
 
     def __init__(self) -> None:
-        self.draw: Callable[[int], float] | None = None
+        self.draw: Callable[[int], float] = float
         self.position = 0
 
     def __call__(self) -> float:
-        assert self.draw is not None
         self.position += 1
         return self.draw(self.position - 1)
 
 
 class Random(Strict):
-    """A stream of random numbers, which are NEURON's draw for draw. Choose it first, with `Random123` or `MCellRan4`.
+    """A stream of random numbers, which are NEURON's draw for draw. Choose it with `Random123` or `MCellRan4`.
 
-    Each distribution's method selects it and returns a first draw, and `repick` returns the next. A `seed` belongs to
-    NEURON's default generator, whose draws raise NotImplementedError here.
+    Each distribution's method selects it and returns a first draw, and `repick` returns the next. A `seed` of up to
+    two numbers chooses the Random123 stream that starts with them; the second is 55 by default, as in NEURON 9.
     """
 
     def __init__(self, *seed: float) -> None:
@@ -72,6 +69,9 @@ class Random(Strict):
         self._ids: tuple[int, int, int] | None = None
         self._distribution: tuple[object, ...] = ()  # named for those that a mechanism can draw from
         self._pick: Callable[[], float] = _normals(self._generator).__next__
+        if len(seed) > 2:
+            raise TypeError(f"h.Random takes up to two numbers, not {len(seed)}")
+        self.Random123(*map(int, seed), *(0, 55)[len(seed) :])
 
     def Random123(self, id1: int = 0, id2: int = 0, id3: int = 0) -> None:
         """Chooses the stream with the numbers `id1`, `id2` and `id3`, from its start. Use the gid for one."""
@@ -91,9 +91,8 @@ class Random(Strict):
         """
         if not high:
             unsupported("MCellRan4 without a first index")
-        fixed = Indices.mcell if low is None else int(low)
         self._ids = None
-        self._generator.draw = lambda n: _mcell_ran4(n, fixed)
+        self._generator.draw = lambda n: _mcell_ran4(n, Indices.mcell if low is None else int(low))
         self._generator.position = int(high)
         return int(high)
 
@@ -105,14 +104,11 @@ class Random(Strict):
 
     def repick(self) -> float:
         """The next draw from the distribution that was selected last: at first, the standard normal."""
-        if self._generator.draw is None:
-            unsupported(_DEFAULT_GENERATOR)
         return self._pick()
 
     def _select(self, pick: Callable[[], float], *distribution: object) -> float:
-        """Before a generator is chosen there is no first draw, but the distribution holds for later."""
         self._pick, self._distribution = pick, distribution
-        return _NoDraw() if self._generator.draw is None else pick()  # type: ignore[return-value]
+        return pick()
 
     def uniform(self, low: float, high: float) -> float:
         """Selects numbers spread evenly from `low` to `high`, and returns a draw."""
@@ -170,13 +166,3 @@ class Random(Strict):
         """Selects numbers whose power `alpha` is exponential with the mean `beta`, and returns a draw."""
         u = self._generator
         return self._select(lambda: (-beta * math.log(1 - u())) ** (1 / alpha))
-
-
-class _NoDraw:
-    """Stands for a draw from NEURON's default generator, and refuses to be used."""
-
-    def _refuse(self, *_: object) -> NoReturn:
-        unsupported(_DEFAULT_GENERATOR)
-
-    __float__ = __int__ = __index__ = __bool__ = __repr__ = __lt__ = __gt__ = __le__ = __ge__ = __neg__ = _refuse
-    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _refuse

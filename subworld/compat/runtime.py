@@ -20,7 +20,7 @@ from .base import Callback, Change, register
 from .gids import gids
 from .instances import LENDERS, follow_randoms
 from .netcon import PATTERNS, NetCon
-from .points import POINTS, PointObject, VecStimPoint
+from .points import POINTS, Exp2SynPoint, PointObject, VecStimPoint
 from .random import Indices
 from .vector import VECTORS
 
@@ -79,6 +79,7 @@ class Runtime:
         self.rate_tables = True
         self.stoprun = 0
         self.threads = 1
+        self.played_to = -math.inf  # how far a run had come before its time was set back
         self.simulation: Simulation | None = None
         self.build: Build | None = None
         self._settings: object = None
@@ -121,7 +122,7 @@ class Runtime:
             self._single_steps = taps.has_spike_callbacks(build.senders)
             self._has_plays = any(vector._playing for vector in VECTORS.values())
         if retap or self._has_plays:
-            build.blueprint.plays = taps.plays()
+            build.blueprint.plays = taps.plays(self.played_to)
             simulation.attach()
         if keep_state and self._held:
             simulation.schedule(self._as_events(self._held))
@@ -227,6 +228,7 @@ class Runtime:
         from .taps import clear_spike_vectors
 
         self._run_handlers(3)
+        self.played_to = -math.inf
         for holder in list(LENDERS):
             follow_randoms(holder)
         simulation, build = self._refresh(self._group(), keep_state=False)
@@ -234,16 +236,31 @@ class Runtime:
         clear_spike_vectors(build.senders)
         simulation.rewind(v)
         self._run_handlers(0)
+        Exp2SynPoint._clip_all()
         simulation = self.resume()  # a handler may have changed anything
         simulation.apply_plays()
         simulation.blueprint.wakes = dict(_played_spikes())
         simulation.initialize_states()
         self._run_handlers(1)
         self.resume().deliver_first_events()
-        self._after_piece()
+        self._hand_out_spikes()
         self.restart_recording()
+        self._keep_appointments()
         self._run_handlers(2)
         return 1
+
+    def start_as_it_is(self) -> None:
+        """For a step before any `finitialize`: the states keep the values that they have."""
+        if self.simulation is None or not self.simulation.has_started:
+            self._refresh(self._group(), keep_state=False)[0].rewind(None)
+
+    def set_time(self, t: float) -> None:
+        simulation = self.resume_here()
+        before, simulation.t = simulation.t, t
+        if t < before:
+            self.played_to = max(self.played_to, before)
+        else:
+            simulation.apply_plays(within=t - before)
 
     def restart_recording(self) -> None:
         """Empties the vectors that record, and takes their first sample now. Raises ModelError before `finitialize`."""
@@ -271,40 +288,55 @@ class Runtime:
         finally:
             self._spike_time = None
 
-    def _after_piece(self) -> None:
+    def _hand_out_spikes(self) -> None:
         from .taps import hand_out_spikes
 
         assert self.build is not None
         if len(spikes := self.running().new_spikes()):
             hand_out_spikes(spikes, self.build.senders, self._call_for_spike)
+
+    def _keep_appointments(self) -> None:
         while self._callbacks and self._callbacks[0].time <= self.t:
             heapq.heappop(self._callbacks).callback()
 
-    def _steps_to_next_stop(self, simulation: Simulation, steps: int) -> int:
-        """A callback runs after the first step that reaches its time. All ranks stop there."""
+    def _next_piece(self, simulation: Simulation, steps: int) -> tuple[int, bool]:
+        """Its steps, and whether any rank has a callback for spikes. All ranks stop where one has a callback due."""
         if self._single_steps:
             steps = min(steps, 1)
         elif self._callbacks and steps:
             ahead = max(min(steps, math.ceil((self._callbacks[0].time - self.t) / self.dt) + 1, 100_000), 1)
             steps = min(int(simulation.clock(ahead)[2::2].searchsorted(self._callbacks[0].time)) + 1, ahead)
-        return min(map(int, simulation.group.exchange("a piece of a run", b"%d" % steps)))
+        wishes = simulation.group.exchange("a piece of a run", b"%d" % steps + b"!" * self._single_steps)
+        return min(int(wish.rstrip(b"!")) for wish in wishes), any(wish.endswith(b"!") for wish in wishes)
 
-    def advance(self, steps_left: Callable[[], int], overdue: Overdue | None = None) -> None:
+    def advance(self, steps_left: Callable[[], int], overdue: Overdue | None = None, group: int = 1) -> None:
+        """After `stoprun`, it goes on to the end of a `group` of steps."""
         self.stoprun = 0
+
+        def due() -> int:
+            return max(steps_left(), 0) % group if self.stoprun else max(steps_left(), 0)
+
         while True:
             simulation = self.resume()
             simulation.overdue = overdue
-            steps = self._steps_to_next_stop(simulation, 0 if self.stoprun else max(steps_left(), 0))
+            steps, calls_for_spikes = self._next_piece(simulation, due())
             if steps == 0:
                 return
-            last = np.full(1, simulation.t), simulation.sample()[None]
+            recorders, last = self._recorders, (np.full(1, simulation.t), simulation.sample()[None])
+            if calls_for_spikes and simulation.detect():  # the callback comes before the step, and may change it
+                self._hand_out_spikes()
+                simulation = self.resume()
+                if self._recorders is not recorders:
+                    last = np.full(1, simulation.t), simulation.sample()[None]
             for chunk in simulation.run(steps):
                 if self._recorders:
                     times, samples = map(np.concatenate, zip(last, chunk))
                     last = times[-1:], samples[-1:]
                     for recorder in self._recorders:
                         recorder.add(times, samples, self.dt, is_first=False)
-            self._after_piece()
+            simulation.apply_plays(within=self.dt / 2)  # the script sees those that are due as the step ends
+            self._hand_out_spikes()
+            self._keep_appointments()
             if simulation.group.size == 1 and steps_left() <= 0:
                 return
 

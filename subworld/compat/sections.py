@@ -1,8 +1,7 @@
-"""Sections, segments and their mechanisms."""
+"""Sections, and the default one."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from operator import attrgetter
@@ -14,19 +13,21 @@ import numpy as np
 
 from ..checks import whole_number
 from ..model.cell import GEOMETRY, check_geometry, site_at
-from ..model.ions import ION_DEFAULTS, IonStyle
+from ..model.ions import ION_DEFAULTS, IONS, IonStyle
 from ..model.mechanism import MECHANISMS, Channel, Mechanism
 from ..model.outline import Outline
-from .base import Located, Members, Pointer, Strict, unsupported
-from .instances import Instance, kept_ions, shown_variables, variables_of
+from .base import Located, Members, Strict, unsupported
+from .instances import ions_used_by, kept_ions, shown_variables, variables_of
 from .modfiles import find_mechanism
 from .outlined import FACTORS, Outlined
+from .segments import Segment, resegmented
 
 END_VOLTAGES = ("(0).v", "(1).v")
 _DEFAULTS = {"L": 100.0, "diam": 500.0, "Ra": 35.4, "cm": 1.0, **dict.fromkeys(("v", *END_VOLTAGES), -65.0)}
 
 SECTIONS: WeakValueDictionary[int, Section] = WeakValueDictionary()
 ION_STARTS: dict[str, float] = {}  # those that a script has set, as with h.cai0_ca_ion
+PUSHED: list[Section] = []
 
 
 class Section(Outlined, Strict):
@@ -74,6 +75,11 @@ class Section(Outlined, Strict):
         """The object given as `cell`, or None."""
         return self._cell() if self._cell else None
 
+    def push(self) -> Section:
+        """Makes it the default section, for calls without `sec=`, until `h.pop_section()`. Returns it."""
+        PUSHED.append(self)
+        return self
+
     # Segments and variables
 
     def __call__(self, x: float) -> Segment:
@@ -98,12 +104,12 @@ class Section(Outlined, Strict):
         """Each new segment takes after the old one at its middle, and point processes move to a middle."""
         count, old = whole_number(value, "nseg", 1), self.nseg
         self._leave_network()
-        values, middles = self._values, [int((k + 0.5) / count * old) for k in range(count)]
-        for key, column in values.items() if count != old else ():
-            if key not in END_VOLTAGES:
-                values[key] = column * count if old == 1 else [column[k] for k in middles]
-        for point in self._points.living() if self._points else ():
-            point._x = self._middle(point._x)
+        if count != old:
+            values, (origins, heirs) = self._values, resegmented(old, count, bool(self._end))
+            for key in values.keys() - END_VOLTAGES:
+                values[key] = values[key] * count if old == 1 else [values[key][k] for k in origins]
+            for point in self._points.living() if self._points else ():
+                point._x = point._x if point._x in (0, 1) else (heirs[int(point._x * old)] + 0.5) / count
         self._follow_outline()
 
     def _middle(self, x: float) -> float:
@@ -123,6 +129,21 @@ class Section(Outlined, Strict):
         if name.startswith("_") or name.rpartition("_")[2] in MECHANISMS.keys() - self._channels.keys():
             raise AttributeError(f"{self!r} has no {name}; is its mechanism inserted?")
         unsupported(f"the section variable or method {name}")
+
+    def _read_at(self, name: str, x: float) -> float:
+        """To look at an ion that no mechanism uses does not bring it into the section."""
+        if name in ION_DEFAULTS and name not in self._values:
+            (ion,) = (ion for ion in IONS if name in ion.defaults)
+            if f"{ion.name}_ion" not in self._membranes():
+                return ION_STARTS.get(f"{name}0", ION_DEFAULTS[name])
+        return self._read(*self._locate(self._key(name), x))
+
+    def _membranes(self) -> list[str]:
+        """The names of its channels and ions in NEURON's order: the latest first, each after its ions."""
+        names = [f"{ion.name}_ion" for ion in IONS if not self._values.keys().isdisjoint(ion.variables)]
+        for kind in (*self._channels.values(), *(point._kind for point in self._points.living())):
+            names += [kind.__name__] * issubclass(kind, Channel) + [f"{ion.name}_ion" for ion in ions_used_by(kind)]
+        return list(dict.fromkeys(reversed(names)))
 
     def _keep(self, name: str, default: float) -> None:
         if name not in self._values:
@@ -152,7 +173,7 @@ class Section(Outlined, Strict):
             raise AttributeError(name)
         if any(name.endswith(f"_{channel}") for channel in self._channels):
             return getattr(Segment(self, 0.5), name)
-        return self._read(*self._locate(self._key(name), 0.5))
+        return self._read_at(name, 0.5)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name[0] == "_" or name == "nseg":
@@ -190,7 +211,9 @@ class Section(Outlined, Strict):
 
         Raises NotImplementedError for an unknown name, and TypeError for a point process.
         """
-        if isinstance(mechanism, str) and mechanism.endswith("_ion"):  # a section has each ion that it needs
+        if isinstance(mechanism, str) and mechanism.endswith("_ion"):  # any other comes with its mechanisms
+            if (reversal := f"e{mechanism.removesuffix('_ion')}") in ION_DEFAULTS:
+                self._key(reversal)
             return self
         kind = channel_named(mechanism)
         if kind.__name__ not in self._channels:
@@ -213,8 +236,8 @@ class Section(Outlined, Strict):
         return self
 
     def has_membrane(self, mechanism: object) -> bool:
-        """Whether the channel `mechanism`, such as "hh", is inserted."""
-        return getattr(mechanism, "__name__", mechanism) in self._channels
+        """Whether the channel `mechanism`, such as "hh", is inserted; or an ion such as "na_ion" is there."""
+        return getattr(mechanism, "__name__", mechanism) in self._membranes()
 
     def psection(self) -> dict[str, Any]:
         """A dict of its geometry, channels and point processes, with a list of values for each variable."""
@@ -310,93 +333,18 @@ class Section(Outlined, Strict):
         return self._ancestry()[-1].subtree()
 
 
-class Segment:
-    """The position `x` on the section `sec`. It has the section's variables there, such as `v`, `diam` and `gnabar_hh`.
-
-    `segment.hh` is a channel, and `segment._ref_v` a pointer to a variable.
-    """
-
-    __slots__ = ("sec", "x")
-    sec: Section
-    x: float
-
-    def __init__(self, section: Section, x: float) -> None:
-        object.__setattr__(self, "sec", section)
-        object.__setattr__(self, "x", x)
-
-    def __repr__(self) -> str:
-        return f"{self.sec!r}({self.x:g})"
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Segment) and self._identity() == other._identity()
-
-    def __hash__(self) -> int:
-        return hash(self._identity())
-
-    def _identity(self) -> tuple[int, float]:
-        return self.sec._serial, self.sec._middle(self.x)
-
-    def __iter__(self) -> Iterator[SegmentMechanism]:
-        return (SegmentMechanism(self, name) for name in self.sec._channels)
-
-    def __getattr__(self, name: str) -> Any:
-        if name in self.sec._channels:
-            return SegmentMechanism(self, name)
-        for channel in self.sec._channels:
-            variable = name.removesuffix(f"_{channel}")
-            if variable != name and (found := self._instance(channel).attribute(variable)) is not None:
-                return found
-        if name.startswith("_ref_"):
-            return Pointer(self.sec, self.sec._key(name[5:]), self.sec._middle(self.x))
-        return self.sec._read(*self.sec._locate(self.sec._key(name), self.x))
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        channel, _, variable = (key := self.sec._key(name.removeprefix("_ref_"))).rpartition(".")
-        if name.startswith("_ref_") and channel:
-            self._instance(channel).bind(variable, value)
-        else:
-            self.sec._assign(key, value, self.x)
-
-    def _instance(self, channel: str) -> Instance:
-        return Instance(self.sec._channels[channel], self.sec, f"{channel}.", self.sec._middle(self.x))
-
-    def area(self) -> float:
-        """Its membrane in µm²; 0 at the ends of a section."""
-        if self.x in (0, 1):
-            return 0.0
-        factor = self.sec._read(*self.sec._locate("area_factor", self.x)) if "area_factor" in self.sec._values else 1
-        return math.pi * self.diam * self.sec.L / self.sec.nseg * factor
-
-    def point_processes(self) -> list[Any]:
-        """A list of those that are placed here."""
-        here = self.sec._middle(self.x)
-        return [point for point in self.sec._points.living() if point._x == here and point not in self.sec._detectors]
+def cas() -> Section:
+    """The default section: the last that was pushed, or else the oldest. Raises ValueError if there is none."""
+    if not PUSHED and not SECTIONS:
+        raise ValueError("there is no section yet, so there is no default one")
+    return PUSHED[-1] if PUSHED else next(iter(SECTIONS.values()))
 
 
-class SegmentMechanism:
-    """A channel in one segment, such as `segment.hh`. Its variables have no suffix: `gnabar`, `m`, `_ref_m`."""
-
-    def __init__(self, segment: Segment, name: str) -> None:
-        vars(self).update(_segment=segment, _name=name)
-
-    def __repr__(self) -> str:
-        return self._name
-
-    def _instance(self) -> Instance:
-        return self._segment._instance(self._name)
-
-    def name(self) -> str:
-        """The name of the channel."""
-        return self._name
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *shown_variables(channel_named(self._name))]
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._segment, f"{name}_{self._name}")
-
-    def __setattr__(self, name: str, value: float) -> None:
-        setattr(self._segment, f"{name}_{self._name}", value)
+def pop_section() -> None:
+    """Undoes the last `Section.push`. Raises ValueError if there was none."""
+    if not PUSHED:
+        raise ValueError("pop_section() needs an earlier section.push()")
+    PUSHED.pop()
 
 
 @lru_cache(maxsize=4096)

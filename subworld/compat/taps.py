@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from numbers import Real
+from operator import itemgetter
 from weakref import ref
 
 import numpy as np
@@ -36,9 +38,10 @@ class Recorder:
 
     def _multiples(self, interval: float, times: Array, is_first: bool) -> Array:
         """Summed one by one, as in NEURON, so that a time midway between two steps falls to the same one."""
-        if is_first or times[0] != self._reached:
-            passed = math.ceil(times[0] / interval - 1e-9) if is_first else math.floor(times[0] / interval + 1e-9) + 1
-            self._next = passed * interval
+        if is_first:
+            self._next = times[0]
+        elif times[0] != self._reached:
+            self._next = (math.floor(times[0] / interval + 1e-9) + 1) * interval
         due = np.add.accumulate([self._next, *[interval] * (int((times[-1] - times[0]) / interval) + 3)])
         count = due.searchsorted(times[-1], "right")
         self._reached, self._next = times[-1], due[count]
@@ -57,7 +60,12 @@ class Recorder:
         else:
             due = np.asarray(self._when, float)
             due = due[((due > times[0]) | is_first) & (due <= times[-1])]
-        vector._extend(due if self._column is None else values[(times + dt / 2).searchsorted(due)])
+        if self._column is not None:
+            vector._extend(values[(times + dt / 2).searchsorted(due)])
+        elif isinstance(self._when, Real):
+            vector._extend(due)
+        else:  # NEURON stores the start of the step in which each falls
+            vector._extend(times[np.maximum(times.searchsorted(due) - 1, 0)])
 
 
 def attach_recorders(blueprint: Blueprint) -> list[Recorder]:
@@ -73,19 +81,38 @@ def attach_recorders(blueprint: Blueprint) -> list[Recorder]:
     return recorders
 
 
-def plays() -> list[Play]:
-    """With the values that the vectors hold now."""
+def plays(played_to: float) -> list[Play]:
+    """With the values that the vectors hold now. Steps up to the time `played_to` are over, and do not come again."""
     found = []
+    stepped: dict[Tap, list[tuple[Array, Array]]] = defaultdict(list)
     for vector in filter(len, list(VECTORS.values())):
         for attachment in vector._playing:
             if isinstance(attachment.pointer, Pointer) and (tap := tap_of(attachment.pointer)):
-                times = (
-                    float(attachment.when) * np.arange(len(vector))
-                    if isinstance(attachment.when, Real)
-                    else attachment.when
-                )
-                found.append(Play(tap, *as_waveform(times, vector), attachment.interpolate))
+                if attachment.interpolate:
+                    found.append(Play(tap, *_waveform(vector, attachment.when), True))
+                else:
+                    stepped[tap].append(_waveform(vector, attachment.when))
+    for tap, waveforms in stepped.items():
+        times, values = _merged(waveforms)
+        if (is_due := times > played_to).any():
+            found.append(Play(tap, times[is_due], values[is_due], False))
     return found
+
+
+def _waveform(vector: Vector, when: float | Vector) -> tuple[Array, Array]:
+    """An interval is summed one by one, as in NEURON, so that a time midway between two steps falls to the same one."""
+    if isinstance(when, Real):
+        return as_waveform(np.append(0, np.full(len(vector) - 1, float(when)).cumsum()), vector)
+    return as_waveform(np.asarray(when)[: len(vector)], vector)
+
+
+def _merged(waveforms: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Of two values at one time, NEURON keeps that whose predecessor came later."""
+    if len(waveforms) == 1:
+        return waveforms[0]
+    times, values = map(np.concatenate, zip(*waveforms))
+    order = np.lexsort((np.concatenate([np.append(-np.inf, each[:-1]) for each, _ in waveforms]), times))
+    return times[order], values[order]
 
 
 def _spike_vectors(sender: PointObject | None) -> tuple[Vector | None, Vector | None]:
@@ -100,17 +127,20 @@ def clear_spike_vectors(senders: Senders) -> None:
             vector.resize(0)
 
 
+def _callback_of(sender: PointObject | None) -> Callback | None:
+    return sender._on_spike if sender and sender._on_spike and not sender._is_forgotten else None
+
+
 def has_spike_callbacks(senders: Senders) -> bool:
-    return any(getattr(reference(), "_on_spike", None) for reference in senders.values())
+    return any(map(_callback_of, (reference() for reference in senders.values())))
 
 
 def hand_out_spikes(spikes: np.ndarray, senders: Senders, call_at: Callable[[float, Callback], None]) -> None:
     collected: dict[Vector, list[float]] = {}
-    for time, gid in spikes[np.lexsort((np.abs(spikes["gid"]), spikes["time"]))].tolist():
-        if (sender := senders[gid]()) is None:
-            continue
-        if sender._on_spike:
-            call_at(time, sender._on_spike)
+    living = [(time, sender._serial, sender) for time, gid in spikes.tolist() if (sender := senders[gid]())]
+    for time, _, sender in sorted(living, key=itemgetter(0, 1)):
+        if callback := _callback_of(sender):
+            call_at(time, callback)
         if sender._recorder:
             for vector, value in zip(_spike_vectors(sender), (time, sender._recorder.id)):
                 if vector is not None:

@@ -61,8 +61,12 @@ def _each(function: Callable[[Array], Array], meaning: str) -> Callable[..., Vec
     return method
 
 
-def _reducing(function: Callable[..., Any], meaning: str, is_index: bool = False) -> Callable[..., float]:
+def _reducing(
+    function: Callable[..., Any], meaning: str, is_index: bool = False, empty: int | None = None
+) -> Callable[..., float]:
     def method(self: Vector, *bounds: int, **numpy_options: object) -> float:
+        if empty is not None and not len(self) and not numpy_options:
+            return empty if is_index else float(empty)
         result = function(self._part(*bounds), **numpy_options)
         return int(result) + int(bounds[0] if bounds else 0) if is_index else float(result)
 
@@ -120,6 +124,10 @@ class Vector(NDArrayOperatorsMixin, Strict):
         return out[0] if out else Vector(result) if is_arithmetic else result
 
     __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__  # type: ignore[assignment]
+
+    # As in NEURON, `a += b` makes a new vector.
+    __iadd__, __isub__ = NDArrayOperatorsMixin.__add__, NDArrayOperatorsMixin.__sub__
+    __imul__, __itruediv__ = NDArrayOperatorsMixin.__mul__, NDArrayOperatorsMixin.__truediv__
 
     def __len__(self) -> int:
         return self._size
@@ -284,10 +292,10 @@ class Vector(NDArrayOperatorsMixin, Strict):
     sum = _reducing(np.sum, "The sum")
     mean = _reducing(np.mean, "The mean")
     median = _reducing(np.median, "The median")
-    min = _reducing(np.min, "The least element; a ValueError if there is none")
-    max = _reducing(np.max, "The greatest element; a ValueError if there is none")
-    min_ind = _reducing(np.argmin, "The index of the first least element", is_index=True)
-    max_ind = _reducing(np.argmax, "The index of the first greatest element", is_index=True)
+    min = _reducing(np.min, "The least element; 0 if there is none", empty=0)
+    max = _reducing(np.max, "The greatest element; 0 if there is none", empty=0)
+    min_ind = _reducing(np.argmin, "The index of the first least element, or -1", is_index=True, empty=-1)
+    max_ind = _reducing(np.argmax, "The index of the first greatest element, or -1", is_index=True, empty=-1)
     var = _reducing(partial(np.var, ddof=1), "The variance of a sample, with n - 1")
     stdev = _reducing(partial(np.std, ddof=1), "The standard deviation of a sample, with n - 1")
     stderr = _reducing(lambda x: np.std(x, ddof=1) / len(x) ** 0.5, "The standard error of the mean")
@@ -368,7 +376,7 @@ class Vector(NDArrayOperatorsMixin, Strict):
         Raises:
             ValueError: The interval is not above zero.
         """
-        pointer, when, *_ = *_from_pointer(args), None
+        pointer, when = _from_pointer(args, 2)
         self._recording = self._attached(Attachment(pointer, when), Pointer | TimePointer)
         return self
 
@@ -383,7 +391,7 @@ class Vector(NDArrayOperatorsMixin, Strict):
         Raises:
             ValueError: The interval is not above zero.
         """
-        pointer, when, interpolate, *_ = *_from_pointer(args), None, None
+        pointer, when, interpolate = _from_pointer(args, 3)
         if when is None or not isinstance(interpolate, Real | None):
             unsupported("Vector.play without times, or with a vector of discontinuities")
         self._playing += (self._attached(Attachment(pointer, when, bool(interpolate)), Pointer),)
@@ -396,9 +404,12 @@ class Vector(NDArrayOperatorsMixin, Strict):
         register.changed.add(Change.TAPS)
 
 
-def _from_pointer(args: tuple[Any, ...]) -> tuple[Any, ...]:
-    """NEURON takes a point process first, to find the thread."""
-    return args[1:] if len(args) > 1 and isinstance(args[1], Pointer | TimePointer) else args
+def _from_pointer(args: tuple[Any, ...], count: int) -> tuple[Any, ...]:
+    """So many, with None for those left out. NEURON takes a point process first, to find the thread."""
+    own = args[1:] if len(args) > 1 and isinstance(args[1], Pointer | TimePointer) else args
+    if not 1 <= len(own) <= count:
+        raise TypeError(f"expected a pointer and up to {count - 1} more arguments, not {len(own)} in all")
+    return own + (None,) * (count - len(own))
 
 
 def _floats(values: Any) -> Array:

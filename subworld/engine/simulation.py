@@ -202,13 +202,13 @@ class Simulation:
             bundle.pad()
         self.apply_plays()
 
-    def apply_plays(self) -> None:
-        """Gives the played variables their values for the present time."""
+    def apply_plays(self, within: float = math.inf) -> None:
+        """Gives the played variables their values for the present time; steps only if they came `within` so many ms."""
         population, now = self.blueprint.population, np.full(1, self.t)
         for play in self.blueprint.plays:
-            if play.interpolate or play.times[0] <= self.t:
+            if not math.isnan(value := play.at(now, now, within).item()):
                 cohort, slot = population.find(play.tap.number)
-                cohort.put(slot, play.tap.path, play.at(now, now, math.inf).item())
+                cohort.put(slot, play.tap.path, value)
                 self.is_prepared = False
 
     def initialize_states(self) -> None:
@@ -243,6 +243,13 @@ class Simulation:
         self._advance(np.zeros(0, bool))
         self.observe()
         self.run_phase(Phase.SETTLE)
+
+    def detect(self) -> bool:
+        """Sends the spikes with which the next step would begin. Returns whether there may be any. Collective."""
+        self._prepare()
+        if may_have := driver.detect(self._running, self.t) or self.group.size > 1:
+            self._advance(np.zeros(0, bool))
+        return may_have
 
     def observe(self) -> None:
         """Brings the currents up to date."""

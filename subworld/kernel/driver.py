@@ -31,7 +31,7 @@ from .post import (
     write_spikes,
     write_values,
 )
-from .stepping import run_program, work
+from .stepping import answer_signal, run_program, work
 from .tables import (
     OPENER,
     SETTINGS,
@@ -69,6 +69,19 @@ def run_programs(live: Live, programs: Integers, time: float) -> None:
         context[T] = time
         run_program(programs[index], block, context.ctypes.data)
     context[T] = 0  # keeps the array alive for as long as its address is in use
+
+
+@compiled
+def detect(live: Live, time: float) -> bool:
+    """The first thing that a step does. To do it again changes nothing. Returns whether any block has signalled."""
+    context, found = new_context(live.tables), False
+    for index, block in enumerate(live.tables.blocks):
+        context[T] = time
+        if run_program(block.detect, block, context.ctypes.data):
+            answer_signal(live, index, time)
+            found = True
+    context[T] = 0  # keeps the array alive for as long as its address is in use
+    return found
 
 
 @compiled
@@ -208,6 +221,7 @@ def load() -> None:
         tables.crew[DISMISSED] = 1
         live, mail = new_live(tables), new_post(0, 1, 0, 0)
         run_programs(live, np.zeros(0, np.int64), 0.0)
+        detect(live, 0.0)
         handlers.start(live, np.zeros(0, OPENER), tables.port)
         events.schedule(live, events.pending(live))
         events.receive(live, np.zeros(0, SPIKE))

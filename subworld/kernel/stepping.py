@@ -58,7 +58,7 @@ def _deliver(live: Live, index: int, due: Records, position: int, until: float, 
 
 
 @inner
-def _answer_signal(live: Live, index: int, time: float) -> None:
+def answer_signal(live: Live, index: int, time: float) -> None:
     """Sends the block's spikes, and wakes the instances whose watched conditions have become true."""
     tables = live.tables
     block = tables.blocks[index]
@@ -107,7 +107,7 @@ def _step_block(live: Live, index: int, first: int, end: int, due: Records, here
         if half & 1 == 0:
             context[T] = clock[half]
             if run_program(block.detect, block, here):
-                _answer_signal(live, index, clock[half])
+                answer_signal(live, index, clock[half])
         else:
             context[T] = then
             if changes:
@@ -146,7 +146,7 @@ def _stride_block(live: Live, index: int, step: int, end: int, here: int) -> Non
         for probe in probes:
             probe.before = doubles(probe.address)[0]
         if run_program(block.detect, block, here):
-            _answer_signal(live, index, live.clock[2 * step])
+            answer_signal(live, index, live.clock[2 * step])
         context[T] = live.clock[2 * step + stride]
         run_program(block.before_step, block, here)
         run_program(block.observe if block.observes or step + stride == len(live.rows) else block.feed, block, here)

@@ -222,8 +222,11 @@ class Scope(Protocol):
 
     def for_collective(self) -> Group: ...
 
+    def task_notes(self) -> dict[str, Any] | None: ...
+
 
 _scope: Scope | None = None
+_notes_of_the_script: dict[str, Any] = {}
 
 
 def set_scope(scope: Scope | None) -> None:
@@ -234,6 +237,12 @@ def set_scope(scope: Scope | None) -> None:
 def current() -> Group:
     """The ranks that run this code together: those of the current task, or else all."""
     return _scope.running_together() if _scope else everyone()
+
+
+def task_notes() -> dict[str, Any]:
+    """A place for what lasts as long as the current task, or else as the script."""
+    notes = _scope.task_notes() if _scope else None
+    return _notes_of_the_script if notes is None else notes
 
 
 def for_collective() -> Group:

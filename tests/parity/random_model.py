@@ -18,6 +18,7 @@ class Cell:
     def __init__(self, seed, gid):
         self.luck = luck = random.Random(f"{seed} {gid}")
         self.kept, self.traces, self.synapses = [], [], []
+        self.has_callback = seed % 12 == 5
         kind = luck.choice(["tree"] * 5 + ["izhikevich", "intfire"])
         detector = getattr(self, f"make_{kind}")(random.Random(f"{seed} {luck.randrange(4)}"))
         pc.set_gid2node(gid, pc.id())
@@ -89,13 +90,23 @@ class Cell:
             amps = h.Vector([luck.uniform(0, 0.05) for _ in times])
             amps.play(clamp._ref_amp, times, luck.random() < 0.5)
             self.kept += [times, amps]
+        elif luck.random() < 0.6:
+            self.kept.append(amps := h.Vector([luck.uniform(0, 0.05) for _ in range(luck.randrange(1, 900))]))
+            amps.play(clamp._ref_amp, luck.choice([0.01, 0.0375, 0.3]))
+        if shape.random() < 0.3:  # the points move
+            shape.choice(sections).nseg = shape.randrange(1, 7)
         self.synapses += [fast, slow]
         self.kept.append(clamp)
         pointers = self.soma(0.5)._ref_v, somewhere()._ref_v, self.soma(0.5)._ref_ina, self.soma(0.5).hh._ref_m
         self.traces += [h.Vector().record(pointer) for pointer in (*pointers, slow._ref_i, fast._ref_g)]
         self.traces.append(h.Vector().record(self.soma(0.5)._ref_v, 0.37))
+        self.kept.append(times := h.Vector(sorted(luck.uniform(0, 17) for _ in range(9))))
+        self.traces.append(h.Vector().record(self.soma(0.5)._ref_v, times))
         detector = h.NetCon(self.soma(shape.choice([0.5, 1]))._ref_v, None, sec=self.soma)
         detector.threshold = luck.uniform(-25, -5)
+        if self.has_callback:  # each spike weakens the cell's own drive
+            self.kept.append(listener := h.NetCon(self.soma(0)._ref_v, None, -30, 1, 0, sec=self.soma))
+            listener.record(lambda: setattr(fast, "e", fast.e - 3))
         return detector
 
 

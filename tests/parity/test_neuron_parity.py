@@ -17,8 +17,9 @@ def assert_alike(ours, theirs, where="the result"):
         assert ours == (theirs if isinstance(theirs, str) else pytest.approx(float(theirs), rel=1e-12, abs=1e-6)), where
 
 
-def test_the_calls_of_h_answer_as_neurons_do(job):
-    assert_alike(*(job(0, TESTS / "parity/interface.py", simulator).value for simulator in ("bbs", "neuron")))
+@pytest.mark.parametrize("script", ["interface.py", "corners.py"])
+def test_the_calls_of_h_answer_as_neurons_do(job, script):
+    assert_alike(*(job(0, TESTS / "parity" / script, simulator).value for simulator in ("bbs", "neuron")))
 
 
 def test_random_models_give_neurons_spikes_and_voltages(job, tmp_path, neuron_mechanisms):

@@ -40,13 +40,13 @@ def test_what_is_unsupported_is_named(job):
         for statement in ("h.SEClamp", "h('forall print 1')", "h.load_file('cell.hoc')", "soma.insert('extracellular')",
                           "h.CVode().active(1)", "h.secondorder = 2", "h.celcius = 37", "soma.diameter = 1",
                           "h.ExpSyn(soma(0.5)).tau1 = 2", "h.Vector().fft()", "h.ParallelContext().multisplit()",
-                          "h.Random().uniform(0, 1) + 1", "h.Izhi2007b(soma(0.5)).celltype = 5",
+                          "h.Random().MCellRan4()", "h.Izhi2007b(soma(0.5)).celltype = 5",
                           "h.NetCon(None, None).wieght = 1"):
             show([statement, raised(exec, statement, globals())])
         """,
     )
     names = "SEClamp forall cell.hoc extracellular variable secondorder celcius diameter tau1 fft multisplit"
-    for (_, error), name in zip(outcome.shown, [*names.split(), "Random123", "celltype", "wieght"], strict=True):
+    for (_, error), name in zip(outcome.shown, [*names.split(), "MCellRan4", "celltype", "wieght"], strict=True):
         assert name in error
         assert "run real NEURON in a subworld" in error
 
@@ -191,3 +191,35 @@ def test_one_rank_alone_may_send_an_event(job):
         show(run(cells, 10)) if pc.id() else run(cells, 10)
     """
     assert job(2, source).value == [[pytest.approx(2.05), 0], [pytest.approx(5.05), 1]]
+
+
+def test_a_task_draws_the_same_default_streams_wherever_it_runs(job):
+    source = """
+        from bbs import ParallelContext, h
+        from optimize import Real, minimize
+        def streams(_):
+            return [h.NetStim().id3 for _ in range(2)]
+        kept, pc = h.NetStim(), ParallelContext()
+        pc.runworker()
+        trials = minimize(streams, {"x": Real(0, 1)}, method="random", evaluations=200, progress=False).trials
+        show([streams(0), list(pc.map(streams, range(3))), list({trial.value for trial in trials}), streams(0)])
+        pc.done()
+    """
+    assert job(2, source).value == [[2, 3], [[2, 3]] * 3, [[2, 3]], [4, 5]]
+
+
+def test_a_spike_callback_on_one_rank_leaves_the_spikes_alone(job):
+    source = """
+        from ballstick import *
+        cells, called = make_cells(4), []
+        for gid, cell in cells.items():
+            cell.listen_to((gid - 1) % 4)
+        plain = run(cells, 12)
+        if 1 in cells:
+            listener = h.NetCon(cells[1].soma(1)._ref_v, None, sec=cells[1].soma)
+            listener.record(lambda: called.append(h.t))
+        again = run(cells, 12)
+        if called:
+            show([len(plain), again == plain, called == [time for time, gid in plain if gid == 1]])
+    """
+    assert job(2, source).value == [4, True, True]
