@@ -7,10 +7,13 @@ from subworld import BbsfarmError, CollectiveError, __version__
 from subworld.compat.modfiles import load_mechanisms
 from subworld.moved import keep_old_names
 
+from . import gui
 from .context import ParallelContext
 from .execution.world import mpi_library
 from .namespace import h
 from .transport.failure import DeadlockError
+
+n = h  # NEURON 9's other name for it
 
 __all__ = [
     "BbsfarmError",
@@ -18,9 +21,11 @@ __all__ = [
     "DeadlockError",
     "ParallelContext",
     "__version__",
+    "gui",
     "h",
     "load_mechanisms",
     "mpi_library",
+    "n",
 ]
 
 keep_old_names(

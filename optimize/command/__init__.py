@@ -26,6 +26,7 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("-n", type=int, default=run.default_ranks(), dest="ranks", help="default: the usable cores")
     command.add_argument("--mpiexec", metavar="COMMAND", help="the launcher and its options, such as 'srun'")
     command.add_argument("-m", action="store_true", dest="is_module", help="the script is a module, as in python -m")
+    command.add_argument("--as-neuron", action="store_true", help="`import neuron` gives bbs, in every file")
     command.add_argument("script")
     command.add_argument("args", nargs=argparse.REMAINDER)
 
@@ -64,6 +65,8 @@ def _execute(args: argparse.Namespace) -> int:
     if args.command == "fit":
         return _fit(args)
     if args.command == "run":
+        if args.as_neuron:
+            run.stand_in_for_neuron()
         return run.supervise(args.ranks, args.mpiexec, run.python_args(args.script, args.is_module) + args.args)
     if args.command == "check":
         return check.check()

@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import bbs
 from subworld.ranks import cores, launcher
 from subworld.ranks.mpi import report
 
@@ -51,6 +52,12 @@ def can_launch() -> bool:
     with suppress(launcher.NoLauncher):
         return bool(launcher.find())
     return False
+
+
+def stand_in_for_neuron() -> None:
+    """Through the environment, so that it holds on every rank and in the programs that they start."""
+    folder = Path(bbs.__file__).with_name("stand_in")
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
 
 
 def python_args(script: str, is_module: bool) -> list[str]:

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.usefixtures("compiled")
 CHECKS = {
     "board": "assert pc.working() == 0",
     "network": "assert len(recording.spikes.times) > 300 and len(spikes_of_each_member) == 64",
-    "fitting": "assert fit.value < 3 and Cell.load('fitted.json') == fit.cell",
+    "fitting": "assert fit.value < 3 and Cell.load('fitted.json').values == fit.cell.values",
     "mechanisms": "from bbs import h; assert h.Section().insert('km').gbar_km == 0.001",
     "models": "assert axon.gbar_kslow == 0.002 and len(pyramid.all) == 6 and max(peaks) > 0 and cell.points",
     "porting": "assert nrn.nhost() == pc.nhost() == 2; pc.done()",

@@ -11,6 +11,7 @@ from launching import BIN, EXAMPLES
 from models import DATA
 from objectives import PLANE, bowl
 
+from bbs import h
 from optimize import Choice, Real, minimize
 
 HOSTILE = '=<script>alert("x")</script>'
@@ -141,6 +142,15 @@ def test_run_starts_a_module_with_its_arguments(bbsfarm, tmp_path):
     )
     assert bbsfarm("run", "-n", 2, "-m", "lab.fit", "-m", "-n").out == "5 ['-m', '-n']\n"
     assert "the name of a module" in bbsfarm("run", "-m", "lab/fit.py", status=1).err
+
+
+def test_run_as_neuron_reaches_every_file_on_every_rank(bbsfarm, tmp_path):
+    (tmp_path / "parts.py").write_text("import neuron.gui\nfrom neuron import n\nfrom neuron.units import mm\n")
+    (tmp_path / "main.py").write_text(
+        "import parts\nfrom neuron import h, gui\npc = h.ParallelContext()\n"
+        "found = pc.py_allgather(repr(parts.n))\nif pc.id() == 0: print(found, parts.mm)\n"
+    )
+    assert bbsfarm("run", "-n", 2, "--as-neuron", "main.py").out == f"{[repr(h)] * 2} 1000.0\n"
 
 
 def test_run_restarts_searches_in_tasks_and_blames_only_the_guilty_trial(launcher, bbsfarm, tmp_path):

@@ -1,0 +1,1 @@
+"""For `from neuron import gui`. In NEURON that loads the run system, which `h` always has, and opens a window."""
