@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -89,18 +90,20 @@ class Bench:
             is_lost |= ensemble.diverged()
             spikes = ensemble.spikes()
             for gid, protocol in enumerate(protocols):
-                traces = {place: ensemble.traces(gid, f"{place}.v") for place in self._places[protocol]}
-                times = traces[self._places[protocol][0]][0].times - self._settle
-                first = times.searchsorted(-self._dt / 2)
+                traces = {place: self._traces(ensemble, gid, place) for place in self._places[protocol]}
                 for member, own in enumerate(responses):
-                    cut = {
-                        place: Trace(times[first:], each[member].values[first:].copy())
-                        for place, each in traces.items()
-                    }
-                    is_lost[member] |= not all(np.abs(trace.values).max() < _HIGHEST for trace in cut.values())
                     fired = spikes[member].of(gid) - self._settle
-                    own[protocol] = Response(cut, fired[fired >= 0] if self._can_fire else None)
+                    voltages = {place: each[member] for place, each in traces.items()}
+                    is_lost[member] |= not all(np.abs(trace.values).max() < _HIGHEST for trace in voltages.values())
+                    own[protocol] = Response(voltages, fired[fired >= 0] if self._can_fire else None)
         return [None if lost else own for own, lost in zip(responses, is_lost)]
+
+    def _traces(self, ensemble: Ensemble, gid: int, place: Place) -> list[Trace]:
+        """Each member's, on the protocol's clock. They are copied, as the ensemble keeps them interleaved."""
+        traces = ensemble.traces(gid, f"{place}.v")
+        times = traces[0].times - self._settle
+        first = times.searchsorted(-self._dt / 2)
+        return [Trace(times[first:], trace.values[first:].copy()) for trace in traces]
 
     def _ensemble(self, protocols: list[Protocol], variants: Sequence[Values]) -> Ensemble:
         ensemble = subworld.Ensemble(len(variants), keep_going=True, **self._options)  # imports numba only now
@@ -141,4 +144,5 @@ class Bench:
         for start, end in zip([0.0, *changes], [*changes, last]):
             if stepwise:
                 ensemble.set(list(stepwise), amp, [protocol.current(start) for protocol in stepwise.values()])
-            ensemble.run(self._settle + end)
+            # As with an IClamp, a change holds from the first step whose middle has reached it.
+            ensemble.run(self._settle + math.ceil(end / dt - 0.5 - 1e-6) * dt)

@@ -42,6 +42,10 @@ def test_the_main_job_and_the_command(launcher, tmp_path, source):
     assert "2000 of 2000" in run(installed / "bbsfarm", "status", "run.db")
     assert run(installed / "bbsfarm", "report", "run.db").strip() == "run.html"
     assert "ok," in run(installed / "mpiexec", "-n", 2, installed / "bbsfarm", "check")
+    run(installed / "python", EXAMPLES / "make_recording.py", "cell.csv")
+    assert "cell-fit.html" in run(installed / "bbsfarm", "fit", "cell.csv", "-n", 1, "--evaluations", 160)
+    (tmp_path / "ported.py").write_text("from neuron import h; print(h)")
+    assert "bbsfarm" in run(installed / "bbsfarm", "run", "-n", 1, "--as-neuron", "ported.py")
     if source != "wheel":
         names = ["bbs/context/test_context.py", "optimize/methods", "optimize/reading", "subworld/recording"]
         names.append("subworld/compat/test_mod_lookup.py")

@@ -96,7 +96,7 @@ def test_a_model_in_python_with_a_mechanism_of_its_own(launcher, recording, tmp_
 
 
 def test_an_error_is_one_line_and_leaves_no_file(launcher, bare, tmp_path):
-    error = fit(launcher, bare, "-n", 2, status=1).err
+    error, _, _ = fit(launcher, bare, "-n", 2, status=1).err.partition("-----")  # Open MPI's launcher adds a box
     assert re.fullmatch(r"bbsfarm: sweep 0, of .*bare.txt: .* suggests --step 110\d\S* 16\d\d\S* NA\n", error)
     assert not list(tmp_path.glob("bare-fit*"))
 

@@ -50,6 +50,15 @@ def test_protocols_of_any_length_and_kind_give_the_voltages_of_a_network():
     assert_same(responses["2"], alone(TRUE))
 
 
+def test_a_change_midway_between_two_steps_falls_alike_beside_any_other_protocol():
+    starts = [10.05 + k + rounding for k in range(20) for rounding in (0, 2e-14)]
+    targets = [FeatureTarget(Protocol(Step(0.3, start, 60), until=70), FEATURES) for start in starts]
+    together = Fitting(CELL, SPACE, targets, dt=0.1).responses(TRUE)
+    (last,) = Fitting(CELL, SPACE, targets[-1:], dt=0.1).responses(TRUE).values()
+    for name in ("38", "39"):
+        np.testing.assert_array_equal(together[name].traces["soma", 0.5], last.traces["soma", 0.5])
+
+
 def test_settling_comes_before_the_time_starts():
     response = Fitting(CELL, SPACE, [FeatureTarget(STEP, FEATURES)], settle=30).responses(TRUE)["0"]
     times, values = alone(TRUE, 100, step=IClamp(delay=40, dur=50, amp=0.3), hold=IClamp(dur=999, amp=-0.02))
