@@ -92,21 +92,27 @@ def deflections_of(trace: Trace) -> tuple[int, list[Span]]:
     for part in np.split(raised, np.flatnonzero(is_new) + 1):
         start = np.flatnonzero(away[: part[0]] < plateau / 10).max(initial=0)
         span = float(times[start]), float(times[min(part[-1] + 1, len(times) - 1)])
-        if smooth[part].max() > plateau / 2 or len(_within(spikes, span)):
+        if smooth[part].max() > plateau / 2 or len(within(spikes, span)):
             spans.append(span)
     return sign, _with_trains_joined(spans, spikes)
 
 
-def _within(spikes: Array, span: Span) -> Array:
+def within(spikes: Array, span: Span) -> Array:
     return spikes[(spikes >= span[0]) & (spikes <= span[1])]
+
+
+def clear_of(spikes: Array, times: Array, before: float, after: float) -> NDArray[np.bool_]:
+    """Which times are more than so many ms before and after each of the sorted spikes. If none is, all count."""
+    is_clear = spikes.searchsorted(times + before) == spikes.searchsorted(times - after)
+    return is_clear if is_clear.any() else ~is_clear
 
 
 def _with_trains_joined(spans: list[Span], spikes: Array) -> list[Span]:
     """A slow train may rest after each spike. A deflection that its only spike ends is no step of its own."""
     joined: list[Span] = []
     for start, end in spans:
-        own = _within(spikes, (start, end))
-        if len(own) == 1 and end - own[0] < _LONGEST_FLANK and joined and len(_within(spikes, joined[-1])):
+        own = within(spikes, (start, end))
+        if len(own) == 1 and end - own[0] < _LONGEST_FLANK and joined and len(within(spikes, joined[-1])):
             start, _ = joined.pop()
         joined.append((start, end))
     return joined

@@ -123,9 +123,8 @@ class Protocol:
             if each.start >= until:
                 raise ValueError(f"the stimulus of {each} starts after the protocol's end, {until:g} ms")
         self.stimuli, self.until, self.holding, self.at = stimuli, float(until), float(holding), place_of(at)
-        self.record = [place_of(each) for each in ([record] if isinstance(record, str | Place) else record)] or [
-            self.at
-        ]
+        places = [record] if isinstance(record, str | Place) else record
+        self.record = list(map(place_of, places)) or [self.at]
         self._waveform: Trace | None = None  # a recorded current that is not made of steps
 
     @classmethod

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from subworld import Place, Trace
 from subworld.checks import check_positive
 
-from .detection import USUAL_THRESHOLD
+from .detection import USUAL_THRESHOLD, clear_of
 from .protocols import Protocol, Where, changes_of, place_of
 from .trace_measures import WORST_SCORE, check_features, measure, one_sweep, spike_times
 
@@ -188,8 +188,7 @@ class TraceTarget(_Target):
 def _between_spikes(spikes: Array, end: float) -> Array:
     """The times at which voltages are compared."""
     grid = np.arange(0, end, min(_GRID, end / 100))
-    is_clear = spikes.searchsorted(grid + _BEFORE_SPIKE) == spikes.searchsorted(grid - _AFTER_SPIKE)
-    return grid[is_clear] if is_clear.any() else grid
+    return grid[clear_of(spikes, grid, _BEFORE_SPIKE, _AFTER_SPIKE)]
 
 
 def _shares(times: Array, changes: Array) -> Array:

@@ -20,6 +20,11 @@ _DRAWS = 10  # outside the cube, before one is moved onto its edge
 _THREADED = 24  # parameters, below which BLAS uses one thread anyway
 
 
+def check_sigma(sigma: float) -> None:
+    if not 0 < sigma <= 1:
+        raise ValueError(f"sigma is a share of the range, above 0 and up to 1, not {sigma!r}")
+
+
 @dataclass
 class CMAES(Restarting):
     """CMA-ES, for smooth problems and many parameters. A restart doubles the population.
@@ -41,8 +46,7 @@ class CMAES(Restarting):
     def __post_init__(self) -> None:
         if self.population is not None:
             self.population = whole_number(self.population, "population", 4)
-        if not 0 < self.sigma <= 1:
-            raise ValueError(f"sigma is a share of the range, above 0 and up to 1, not {self.sigma!r}")
+        check_sigma(self.sigma)
 
     def start(self, space: Mapping[str, Dimension], rng: np.random.Generator) -> None:
         usual = 4 + math.floor(3 * math.log(max(len(space), 2)))

@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..space import Dimension
 from .base import Position, Restarting, fold
+from .cma import check_sigma
 from .surrogate import Array, Known, Surrogate, residuals_in
 
 _WINDOW = 16
@@ -43,8 +44,7 @@ class Guided(Restarting):
     sigma: float = 0.25
 
     def __post_init__(self) -> None:
-        if not 0 < self.sigma <= 1:
-            raise ValueError(f"sigma is a share of the range, above 0 and up to 1, not {self.sigma!r}")
+        check_sigma(self.sigma)
 
     def start(self, space: Mapping[str, Dimension], rng: np.random.Generator) -> None:
         self.window = self.window or _WINDOW

@@ -190,16 +190,18 @@ class Exp2SynPoint(PointObject):
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
-        if name in ("tau1", "tau2") and not 1e-9 * self._read("tau2") <= self._read("tau1") <= 0.9999 * self._read(
-            "tau2"
-        ):
+        if name in ("tau1", "tau2") and self._clipped_tau1() != self._read("tau1"):
             self._changed.add(self)
+
+    def _clipped_tau1(self) -> float:
+        tau2 = self._read("tau2")
+        return max(min(self._read("tau1"), 0.9999 * tau2), 1e-9 * tau2)
 
     @classmethod
     def _clip_all(cls) -> None:
         """NEURON does that at each start, and it lasts."""
         for point in list(cls._changed):
-            point._write("tau1", max(min(point.tau1, 0.9999 * point.tau2), 1e-9 * point.tau2))
+            point._write("tau1", point._clipped_tau1())
         cls._changed.clear()
 
 
@@ -230,7 +232,7 @@ def detector_at(section: Section, x: float) -> PointObject:
     """All that watch one node share one detector, and so one threshold. It lives as long as the section."""
     while x == section.orientation() and (joint := section.parentseg()):
         section, x = joint.sec, joint.sec._middle(joint.x)
-    for detector in (POINTS[each._serial] for each in section._detectors if each._x == x):
+    if detector := next((POINTS[each._serial] for each in section._detectors if each._x == x), None):
         if detector._is_forgotten:
             detector.threshold, detector._on_spike = SpikeDetector.parameters["threshold"], None
         return detector

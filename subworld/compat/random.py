@@ -48,9 +48,8 @@ def _normals(uniform: _Uniform) -> Iterator[float]:
 class _Generator:
     """Apart from `Random`, so that a distribution can refer to it without a cycle."""
 
-    def __init__(self) -> None:
-        self.draw: Callable[[int], float] = float
-        self.position = 0
+    draw: Callable[[int], float]
+    position: int
 
     def __call__(self) -> float:
         self.position += 1

@@ -97,8 +97,9 @@ class Segment:
         return [point for point in self.sec._points.living() if point._x == here and point not in self.sec._detectors]
 
 
-class SegmentMechanism:
-    """A channel in one segment, such as `segment.hh`. Its variables have no suffix: `gnabar`, `m`, `_ref_m`."""
+class _InSegment:
+    _segment: Segment
+    _name: str
 
     def __init__(self, segment: Segment, name: str) -> None:
         vars(self).update(_segment=segment, _name=name)
@@ -106,12 +107,16 @@ class SegmentMechanism:
     def __repr__(self) -> str:
         return self._name
 
+    def name(self) -> str:
+        """Its name, such as "hh" or "na_ion"."""
+        return self._name
+
+
+class SegmentMechanism(_InSegment):
+    """A channel in one segment, such as `segment.hh`. Its variables have no suffix: `gnabar`, `m`, `_ref_m`."""
+
     def _instance(self) -> Instance:
         return self._segment._instance(self._name)
-
-    def name(self) -> str:
-        """The name of the channel."""
-        return self._name
 
     def is_ion(self) -> bool:
         """False, as it is a channel."""
@@ -127,18 +132,8 @@ class SegmentMechanism:
         setattr(self._segment, f"{name}_{self._name}", value)
 
 
-class SegmentIon:
+class SegmentIon(_InSegment):
     """An ion in one segment, such as `segment.na_ion`. Its variables are the segment's: `ena`, `nai`, `_ref_ina`."""
-
-    def __init__(self, segment: Segment, name: str) -> None:
-        vars(self).update(_segment=segment, _name=name)
-
-    def __repr__(self) -> str:
-        return self._name
-
-    def name(self) -> str:
-        """Such as "na_ion"."""
-        return self._name
 
     def is_ion(self) -> bool:
         """True."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from subworld import Trace
 
+from ...fitting.detection import clear_of, within
 from ...fitting.protocols import changes_of
 from ...fitting.targets import Response
 from .sweeps import Sweep
@@ -65,9 +66,8 @@ def compare(sweep: Sweep, response: Response | None) -> Comparison:
     times, values = sweep.trace
     spikes = spikes[spikes <= times[-1]]
     either = np.sort(np.concatenate([spikes, sweep.target.spikes]))
-    is_clear = either.searchsorted(times + _BEFORE_SPIKE) == either.searchsorted(times - _AFTER_SPIKE)
     misfit = np.interp(times, *trace) - values
-    weights = np.gradient(times) * (is_clear if is_clear.any() else 1)
+    weights = np.gradient(times) * clear_of(either, times, _BEFORE_SPIKE, _AFTER_SPIKE)
     return Comparison(sweep, trace, spikes, math.sqrt(np.average(misfit**2, weights=weights)))
 
 
@@ -116,7 +116,7 @@ def window_of(sweep: Sweep, windows: list[Window]) -> Window:
 def features_of(trace: Trace, spikes: Array, window: Window) -> dict[str, float | None]:
     """Those that a cell with a reset has too. None where there is nothing to measure."""
     (times, values), (start, end) = trace, window
-    inside = spikes[(spikes >= start) & (spikes <= end)]
+    inside = within(spikes, window)
     intervals = np.diff(inside)
 
     def level(first: float, last: float) -> float | None:

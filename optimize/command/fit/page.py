@@ -9,6 +9,7 @@ import numpy as np
 
 from subworld import Trace
 
+from ...fitting.detection import within
 from ...fitting.problem import Fit
 from ...trial import values_of
 from ..charts import Axis, Chart
@@ -56,7 +57,7 @@ def _sweeps(comparisons: list[Comparison]) -> Iterator[str]:
 
 def _rate(spikes: np.ndarray, window: Window) -> float:
     start, end = window
-    return 1000 * np.count_nonzero((spikes >= start) & (spikes <= end)) / (end - start)
+    return 1000 * len(within(spikes, window)) / (end - start)
 
 
 def _curves(comparisons: list[Comparison], windows: list[Window]) -> Iterator[str]:

@@ -18,7 +18,6 @@ MOST_CURRENT = 20.0  # nA; more was probably meant in pA
 
 class Sweep(NamedTuple):
     number: int
-    file: str
     start: float  # the file's time of the first sample
     trace: Trace  # from 0 ms on
     target: TraceTarget
@@ -48,7 +47,7 @@ def read(args: Namespace, at: Where) -> list[Sweep]:
         except ValueError as error:
             raise ValueError(f"sweep {number}, of {file}: {error}") from None
         start = float(trace.times[0])
-        sweeps.append(Sweep(number, file, start, Trace(trace.times - start, trace.values), target, number in held_out))
+        sweeps.append(Sweep(number, start, Trace(trace.times - start, trace.values), target, number in held_out))
     _check_current([sweep for sweep in sweeps if not sweep.is_held_out], args)
     return sweeps
 
