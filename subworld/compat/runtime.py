@@ -251,7 +251,7 @@ class Runtime:
 
     def start_as_it_is(self) -> None:
         """For a step before any `finitialize`: the states keep the values that they have."""
-        if self.simulation is None or not self.simulation.has_started:
+        if self.build is None:  # not after a run that has failed, which would then start again unnoticed
             self._refresh(self._group(), keep_state=False)[0].rewind(None)
 
     def set_time(self, t: float) -> None:

@@ -223,3 +223,17 @@ def test_a_spike_callback_on_one_rank_leaves_the_spikes_alone(job):
             show([len(plain), again == plain, called == [time for time, gid in plain if gid == 1]])
     """
     assert job(2, source).value == [4, True, True]
+
+
+def test_a_step_after_a_run_that_diverged_needs_a_new_start(job):
+    source = """
+        from bbs import h
+        soma = h.Section().insert("pas")
+        soma.g_pas = -0.039
+        h.finitialize(-65)
+        show([raised(h.continuerun, 100).partition(":")[0], raised(h.fadvance)])
+    """
+    assert job(0, source).value == [
+        "FloatingPointError",
+        "ModelError: the model has not been initialised; call h.finitialize() first",
+    ]
