@@ -12,7 +12,6 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..checks import whole_number
 from ..kernel import driver, events, handlers
@@ -240,7 +239,7 @@ class Simulation:
         return cohort.first_port + cohort.anatomy.points[point].port(Role.WAKE)
 
     def deliver_first_events(self) -> None:
-        self._advance(np.zeros(0, bool))
+        self._advance(0)
         self.observe()
         self.run_phase(Phase.SETTLE)
 
@@ -248,7 +247,7 @@ class Simulation:
         """Sends the spikes with which the next step would begin. Returns whether there may be any. Collective."""
         self._prepare()
         if may_have := driver.detect(self._running, self.t) or self.group.size > 1:
-            self._advance(np.zeros(0, bool))
+            self._advance(0)
         return may_have
 
     def observe(self) -> None:
@@ -268,8 +267,8 @@ class Simulation:
     def run(self, steps: int, every: int = 1, since: int = 0) -> Iterator[tuple[Reals, Reals]]:
         """Yields, chunk by chunk, times and the probes' values then: after `every` steps, counting `since` before."""
         for done in range(0, steps, self._pace.chunk):
-            numbers = np.arange(done, min(done + self._pace.chunk, steps)) + since + 1
-            yield self._advance(numbers % every == 0)
+            first = -(since + done + 1) % every
+            yield self._advance(min(self._pace.chunk, steps - done), sampled=slice(first, None, every))
 
     def _played(self, clock: Reals) -> Reals:
         """Each waveform at every half step."""
@@ -278,13 +277,12 @@ class Simulation:
             played[:, column] = play.at(clock[1:], np.repeat(clock[1::2], 2), self.dt)
         return played
 
-    def _advance(self, is_sampled: NDArray[np.bool_]) -> tuple[Reals, Reals]:
-        """Takes a step for each item."""
+    def _advance(self, steps: int, sampled: slice = slice(None)) -> tuple[Reals, Reals]:
         self._prepare()
-        steps = len(is_sampled)
         live, clock, crew = self._running, self.clock(steps), self.tables.crew
-        rows = np.where(is_sampled, is_sampled.cumsum() - 1, -1)
-        played, samples = self._played(clock), np.empty((np.count_nonzero(is_sampled), len(self.tables.probes)))
+        times, rows = clock[2::2][sampled], np.full(steps, -1, np.int64)
+        rows[sampled] = np.arange(len(times))
+        played, samples = self._played(clock), np.empty((len(times), len(self.tables.probes)))
         driver.begin_chunk(live, clock, played, rows, samples)
         self.tables.blocks["timed"] = timers.times_mechanisms
         computed_before = timers.computing
@@ -300,7 +298,7 @@ class Simulation:
         self._live = live
         self.t = float(clock[-1])
         self.statistics.seconds += timers.computing - computed_before
-        return clock[2::2][is_sampled], samples
+        return times.copy(), samples  # a view would keep the whole clock for as long as the recording
 
     @contextmanager
     def _helpers(self, live: Live, steps: int) -> Iterator[None]:
