@@ -20,7 +20,7 @@ from .netcon import NetCon, PatternStim
 from .points import PointObject, make_point
 from .random import Random, mcell_ran4_init
 from .runtime import HANDLERS, check_end, runtime
-from .savestate import SaveState
+from .savestate import BBSaveState, SaveState
 from .sections import Section, cas, pop_section
 from .segments import Segment
 from .vector import Vector
@@ -154,6 +154,7 @@ class Namespace(Strict):
     PatternStim = PatternStim
     Random = Random
     SaveState = SaveState
+    BBSaveState = BBSaveState
     Section = Section
     SectionList = morphology.SectionList
     Vector = Vector

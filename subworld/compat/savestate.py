@@ -67,3 +67,7 @@ class SaveState(Strict):
         for serial, weight in self._weights.items():
             if (netcon := NETCONS.get(serial)) is not None:
                 netcon.weight[0] = weight
+
+
+class BBSaveState(Strict):
+    """Has no calls yet."""
