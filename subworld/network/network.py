@@ -22,6 +22,7 @@ from ..recording import Recording, Spikes, Trace
 from .building import Building
 from .merging import build
 from .readout import read_out
+from .resuming import SavedRun, write_state
 from .starting import Start
 
 
@@ -76,6 +77,7 @@ class Network(Building):
         self._samples: list[tuple[Reals, Reals]] = []
         self._columns: dict[tuple[int, str], int] = {}  # of the samples, by gid and path
         self._start = Start()
+        self._awaits_resuming = False  # whether a file was restored, and nothing has run since
         self._neuron_names: dict[int, str] = {}
 
     @classmethod
@@ -162,6 +164,7 @@ class Network(Building):
         self._samples = [(np.full(1, self.t), simulation.sample()[None])]
         self._saved_to = {}
         self._steps = 0
+        self._awaits_resuming = False
 
     def _configured(self, simulation: Simulation) -> Simulation:
         if self._settings != (settings := (self.dt, self.celsius, self.seed, self.threads)):
@@ -172,6 +175,8 @@ class Network(Building):
 
     def _started(self) -> Simulation:
         if self._simulation is None or not self._simulation.has_started:
+            if self._awaits_resuming:
+                raise ModelError("an addition has undone restore_state; call that last, or initialize() for t = 0")
             self._start.apply(self._population)
             self.initialize(None)
         assert self._simulation is not None
@@ -203,9 +208,10 @@ class Network(Building):
             if self.rank == 0:
                 Recording().save(save)  # a path that cannot be written fails now, not after the run
             self._saved_to[Path(save).absolute()] = False
+        self._awaits_resuming = False
         for done in range(0, max(steps, 1), piece):
             count = min(piece, steps - done)
-            for chunk in simulation.run(count, max(round(self._record_dt / self.dt), 1), self._steps):
+            for chunk in simulation.run(count, self._steps_between_samples(), self._steps):
                 if self._probes:
                     self._samples.append(chunk)
             self._steps += count
@@ -215,18 +221,60 @@ class Network(Building):
                     recording.save(save, append=self._saved_to[Path(save).absolute()])
                 self._saved_to[Path(save).absolute()] = True
 
-    def save_state(self) -> Snapshot:
-        """This rank's states, time and pending events, in memory, for `restore_state`. Collective."""
-        return self._started().save()
+    def save_state(self, path: str | PathLike[str] | None = None) -> Snapshot:
+        """Saves the time, the states and the pending events, for `restore_state`. Collective.
 
-    def restore_state(self, state: Snapshot) -> None:
-        """Goes back to a `state` from `save_state`. Parameters keep their present values. Collective.
+        Args:
+            path: A file, which rank 0 writes for the whole network. Any number of ranks can resume from it. An
+                earlier file of that name stays whole until the new one is complete.
 
-        Recording starts afresh from there. Raises ModelError if cells or connections have been added since.
+        Returns:
+            This rank's share in memory, which fits this placement only.
+
+        Raises:
+            OSError: The file cannot be written.
+            ModelError: A run has failed or was interrupted, so there is no state for a file.
         """
+        if path is None:
+            return self._started().save()
+        if self._simulation and not self._simulation.has_started:
+            raise ModelError(f"the last run did not reach its end, so there is no state to save to {path}")
         simulation = self._started()
-        simulation.restore(state)
+        write_state(Path(path), simulation, self._steps)
+        return simulation.save()
+
+    def restore_state(self, state: Snapshot | str | PathLike[str]) -> None:
+        """Goes to a saved state, from which `run` goes on as it would have with no break. Collective.
+
+        Call it after all that builds the network, `record` included. Parameters keep their present values, and
+        recording starts afresh. A file also brings back the weights and parameters that a mod file changes in a run.
+
+        Args:
+            state: What `save_state` has returned, or the path of its file. For a file, the same cells and connections
+                may lie on any ranks and threads.
+
+        Raises:
+            ModelError: The cells or connections differ, or the file is damaged, cut short, foreign or too new. The
+                text names the cause, and the network stays as it was.
+            OSError: The file cannot be read.
+        """
+        if isinstance(state, Snapshot):
+            simulation = self._started()
+            simulation.restore(state)
+            self._record_afresh(simulation)
+            return
+        saved = SavedRun(Path(state), self._blueprint, self._group)
+        self._awaits_resuming = False
+        simulation = self._started()
+        saved.restore(simulation)
         self._record_afresh(simulation)
+        self._steps = saved.steps
+        if self._steps % self._steps_between_samples():  # the unbroken run has no sample here
+            self._samples = [(times[:0], samples[:0]) for times, samples in self._samples]
+        self._awaits_resuming = True
+
+    def _steps_between_samples(self) -> int:
+        return max(round(self._record_dt / self.dt), 1)
 
     def _own_spikes(self) -> Records:
         return np.concatenate([np.zeros(0, SPIKE), *self._spikes])
