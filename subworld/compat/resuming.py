@@ -20,8 +20,9 @@ from ..model.tracing import equations_of
 from ..ranks import group as groups
 from .gids import gids
 from .netcon import NETCONS
-from .points import PointObject
+from .points import POINTS, PointObject
 from .runtime import runtime
+from .sections import SECTIONS
 from .taps import plays
 
 _OF_A_RANK, _BY_GID = "h.SaveState", "h.BBSaveState"
@@ -56,8 +57,11 @@ def play_on(played_to: float) -> None:
 
 
 def _whole(simulation: Simulation) -> Inventory:
-    numbers = np.arange(simulation.blueprint.population.count)
-    return Inventory(simulation.blueprint, numbers, numbers)
+    """A cell's own number would do as its gid, but that follows how the engine groups the cells."""
+    count = simulation.blueprint.population.count
+    made = [holder._place.number for holder in (*SECTIONS.values(), *POINTS.values()) if holder._place]
+    numbers = np.array(list(dict.fromkeys([*made, *range(count)])), np.int64)
+    return Inventory(simulation.blueprint, numbers, np.arange(count))
 
 
 def capture_rank() -> Checkpoint:
