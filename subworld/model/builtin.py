@@ -110,6 +110,49 @@ class IClamp(PointProcess):
         return -self.i
 
 
+class AlphaSynapse(PointProcess):
+    """A conductance `g` (µS) with the shape of an alpha function, at a set time. `i`, in nA, can be recorded.
+
+    Args:
+        onset: When it starts, in ms.
+        tau: The ms from then to its peak. It ends after ten times as long.
+        gmax: Its peak in µS.
+        e: The reversal potential in mV.
+    """
+
+    onset = 0.0
+    tau = 0.1
+    gmax = 0.0
+    e = 0.0
+
+    def current(self, v: Value) -> Value:
+        age = (self.t - self.onset) / self.tau
+        self.g = self.gmax * where((age >= 0) & (age <= 10), age * exp(1 - age), 0)
+        self.i = self.g * (v - self.e)
+        return self.i
+
+
+class APCount(PointProcess):
+    """Counts in `n` how often the voltage reaches a threshold, and keeps the last `time` in ms. It sends no spikes.
+
+    Args:
+        thresh: In mV.
+    """
+
+    thresh = -20.0
+    n, time, firing = State(), State(), State()
+
+    def initial(self, v: Value) -> None:
+        self.after_step(v)
+
+    def after_step(self, v: Value) -> None:
+        """Counts if the voltage `v` has come up to the threshold."""
+        is_new = (v >= self.thresh) & ~self.firing
+        self.n += is_new
+        self.time = where(is_new, self.t, self.time)
+        self.firing = v >= self.thresh
+
+
 class SpikeDetector(PointProcess):
     """Fires when the voltage rises through a threshold.
 

@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar
 
-from . import builtin
+from . import builtin, clamps
 from .ions import IonStyle
 from .mechanism import MECHANISMS, Mechanism, ModelError, ModSource, Point, PointProcess
 from .outline import MeasuredPoints, measured
@@ -145,8 +145,10 @@ def _replace(path: Path, text: str) -> None:
 
 
 def _built_in(name: str) -> type[Mechanism] | None:
-    kind = vars(builtin).get(name)
-    return kind if isinstance(kind, type) and kind.__module__ == builtin.__name__ else None
+    for module in builtin, clamps:
+        if isinstance(kind := vars(module).get(name), type) and kind.__module__ == module.__name__:
+            return kind
+    return None
 
 
 # Reading

@@ -20,7 +20,7 @@ from .ions import ION_CURRENTS, IONS, Ion
 from .labels import Hidden
 
 Fact = TypeVar("Fact")
-_METHODS = ("initial", "kinetics", "current", "on_event", "on_wake", "fires", "reset", "before_step")
+_METHODS = ("initial", "kinetics", "current", "on_event", "on_wake", "fires", "reset", "before_step", "after_step")
 _RESERVED = frozenset({"v", "t", "dt", "celsius", "diam", "area", "at", "values", "parameters", "states"})
 MECHANISMS: WeakValueDictionary[str, type[Mechanism]] = WeakValueDictionary()  # the latest of each name, for `h`
 
@@ -299,7 +299,8 @@ class PointProcess(Mechanism):
     - `on_wake(self)`: the same for an event from `send`;
     - `fires(self, v)`: a condition, which sends a spike when it becomes true;
     - `reset(self)`: what happens then; it may assign `self.v`;
-    - `before_step(self, v)`: assignments made before each step's current.
+    - `before_step(self, v)`: assignments made before each step's current;
+    - `after_step(self, v)`: those made at its end, with the new voltage, also to the names that `current` assigns.
     """
 
     def at(self, section: str, x: float = 0.5) -> Point:

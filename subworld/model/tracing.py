@@ -256,7 +256,7 @@ class _Describer:
 
     def _add_membrane(self, equations: Equations) -> None:
         kind = self.kind
-        for method in ("on_event", "fires", "reset", "before_step"):
+        for method in ("on_event", "fires", "reset", "before_step", "after_step"):
             if issubclass(kind, Channel) and hasattr(kind, method):
                 raise ModelError(f"{kind.__name__} defines {method}(), so it must be a PointProcess")
         if hasattr(kind, "reset") and not hasattr(kind, "fires"):
@@ -266,6 +266,7 @@ class _Describer:
         chosen = self._add_initial(equations, kinetics)
         self._add_current(equations)
         equations.before_step = self.trace("before_step", V).assigned
+        equations.after_advance = self.trace("after_step", V, also=list(map(str, equations.observed))).assigned
         equations.reset = self.trace("reset", also={"v"}).assigned
         if hasattr(kind, "fires"):
             equations.fires = _Tracer(kind, "fires", (), self.rate_tables).call(V, returns=True)
@@ -274,7 +275,8 @@ class _Describer:
         if hasattr(kind, "reset") and not equations.reset:
             raise _mistake(kind, "reset", "it changes nothing; the voltage is self.v")
         answers = [handler.stores for handler in (equations.on_event, equations.on_wake) if handler]
-        changed = chosen.union(equations.advance, equations.before_step, equations.reset, *answers)
+        steps = equations.advance, equations.before_step, equations.after_advance, equations.reset
+        changed = chosen.union(*steps, *answers)
         if unchanged := [name for name in kind.states if label_of(kind, name) not in changed]:
             name = unchanged[0]
             advice = f"call self.{name}.gate(...) or self.{name}.derivative(...) here"
