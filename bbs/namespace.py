@@ -19,8 +19,8 @@ class H(Import3d, Namespace):
 
     Units are NEURON's: ms, mV, µm, nA, µS, and S/cm² for channels. An object is part of the model for as long as the
     script refers to it. Mechanisms appear by name, as in `h.IClamp(soma(0.5))` and `soma.insert("hh")`, your own too.
-    `h.tstop` (ms), `h.v_init` (mV) and `h.steps_per_ms` steer `h.run()`. What is not supported, such as hoc code and
-    graphics, raises a NotImplementedError that names it.
+    `h.tstop` (ms), `h.v_init` (mV) and `h.steps_per_ms` steer `h.run()`. What is not supported, such as hoc code,
+    raises a NotImplementedError that names it. Graphics calls do what they do in NEURON with no display.
     """
 
     ParallelContext = ParallelContext

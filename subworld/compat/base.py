@@ -29,6 +29,19 @@ def unsupported(what: str) -> NoReturn:
     raise Unsupported(f"bbsfarm does not support {what}. For that, run real NEURON in a subworld: see docs/porting.md")
 
 
+def unsupported_hoc(what: str) -> NoReturn:
+    raise Unsupported(
+        f"bbsfarm does not support {what}. It has no hoc: let NEURON build the model and read it out with from_neuron, "
+        "or run real NEURON in a subworld. See docs/porting.md"
+    )
+
+
+def check_section(sec: object) -> None:
+    """For calls in which NEURON needs `sec=` to find the thread of a pointer. Here the pointer tells."""
+    if sec is not None and (not isinstance(sec, Holder) or isinstance(sec, Located)):
+        raise TypeError(f"sec= takes a section, not {sec!r:.60}")
+
+
 class Change(IntEnum):
     STRUCTURE = auto()
     TAPS = auto()

@@ -34,7 +34,8 @@ def _shape_of(root: Section) -> tuple[Shape, Parts]:
         above, nseg = section._parent and section._parent(), section.nseg
         parent = site_at(names[above], above.nseg, section._parent_x) if above else None
         channels = tuple(map(section._channels.__getitem__, sorted(section._channels)))
-        sections.append(SectionShape(name, nseg, parent, section._end, channels, tuple(section._ion_styles.items())))
+        styles = tuple((ion, style.rules) for ion, style in section._ion_styles.items())
+        sections.append(SectionShape(name, nseg, parent, section._end, channels, styles))
         if section._points:
             for point in sorted(section._points.living(), key=attrgetter("_x", "_serial")):
                 placed.append((point, site_at(name, nseg, point._x)))

@@ -15,7 +15,6 @@ from .sections import Section
 if TYPE_CHECKING:
     from ..importers.morphology.branches import Tracing
 
-_FILES = {"import3d.hoc", "import3d/import3d_gui.hoc"}
 _TOP_LEVEL: dict[str, list[Section]] = {}  # `h.soma` and its like
 
 
@@ -99,10 +98,3 @@ class Import3d(Namespace):
 
     def __getattr__(self, name: str) -> Any:
         return _TOP_LEVEL[name] if name in _TOP_LEVEL else super().__getattr__(name)
-
-    def load_file(self, name: str) -> int:
-        """Returns 1 for the `name` of a standard file such as "stdrun.hoc" or "import3d.hoc".
-
-        Others raise NotImplementedError.
-        """
-        return 1 if name in _FILES else super().load_file(name)

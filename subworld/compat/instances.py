@@ -54,15 +54,19 @@ def ions_used_by(kind: type[Mechanism]) -> list[Ion]:
 
 
 def shown_variables(kind: type[Mechanism]) -> list[str]:
-    return [name for name in variables_of(kind) if not isinstance(name, Hidden) and name not in kind.globals]
+    names = dict.fromkeys([*kind.parameters, *variables_of(kind)])
+    return [name for name in names if not isinstance(name, Hidden) and name not in kind.globals]
+
+
+def element_names(name: str, size: int) -> list[str]:
+    return [f"{name}[{k}]" for k in range(size)]
 
 
 class Elements:
-    """A mod file's array."""
+    """A mechanism's array."""
 
-    def __init__(self, name: str, size: int, read: Callable[[str], Any], write: Callable[[str, float], None]) -> None:
-        self._names = [f"{name}[{k}]" for k in range(size)]
-        self._read, self._write = read, write
+    def __init__(self, names: list[str], read: Callable[[str], Any], write: Callable[[str, float], None]) -> None:
+        self._names, self._read, self._write = names, read, write
 
     def __len__(self) -> int:
         return len(self._names)
@@ -116,7 +120,7 @@ class Instance(NamedTuple):
             return None
         file = translation.file
         if bare in file.sizes and self.has(f"{bare}[0]"):
-            return Elements(bare, file.sizes[bare], access, self.write)
+            return Elements(element_names(bare, file.sizes[bare]), access, self.write)
         if name in file.stream_setters:
             return RandomVariable(self, Stream(file.stream_setters[name]))._set
         return register.runtime.function(self.kind, name, self)

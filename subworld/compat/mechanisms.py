@@ -12,7 +12,7 @@ import numpy as np
 from ..model.ions import ION_DEFAULTS
 from ..model.mechanism import MECHANISMS, Channel, Mechanism
 from .base import Change, Pointer, register
-from .instances import SHARED, Elements, Instance, translation_of
+from .instances import SHARED, Elements, Instance, element_names, translation_of
 from .modfiles import find_mechanism
 from .points import POINTS, PointObject
 from .sections import ION_STARTS, SECTIONS, cas
@@ -27,6 +27,8 @@ def setpointer(target: Pointer, name: str, owner: PointObject | SegmentMechanism
 
     `target` is a pointer such as `soma(0.5)._ref_v`. Raises TypeError if there is no such POINTER.
     """
+    if not isinstance(owner, PointObject | SegmentMechanism):
+        raise TypeError(f"a POINTER belongs to a point process or to segment.mechanism, not to {owner!r:.60}")
     owner._instance().bind(name, target)
 
 
@@ -86,6 +88,8 @@ def _segment_of(instance: Instance) -> Segment | None:
 
 def _give_table(kind: Any, name: str, y: Any, *x: Any) -> None:
     """One number; or the values, and their arguments or the first and the last of them."""
+    if len(x) > 2:
+        raise TypeError(f"table_{name} takes the values and up to two more arguments, not {len(x)}")
     arguments = np.linspace(x[0], x[1], len(y)) if len(x) == 2 else x[0] if x else 0.0
     new = MECHANISMS[kind.__name__].with_table(name, arguments, y)  # type: ignore[attr-defined]
     for instance in _instances(kind):
@@ -113,10 +117,15 @@ def _set_data(kind: type[Mechanism], place: Any, *, sec: Any = None) -> None:
     _chosen[kind.__name__] = (place if isinstance(place, Segment) else (sec or cas())(place))._ref_diam
 
 
-def _owner_of(name: str) -> tuple[type[Mechanism] | None, str]:
+def owner_of(name: str) -> tuple[type[Mechanism] | None, str]:
     """For "gbar_na_fast", the mechanism `na_fast` or `fast`, and the rest of the name."""
     kind = find_mechanism(*(name[split.end() :] for split in re.finditer("_", name)))
     return kind, name.removesuffix(f"_{kind.__name__}") if kind else name
+
+
+def _is_global(kind: type[Mechanism], variable: str) -> bool:
+    translation = translation_of(kind)
+    return variable in (translation.variables.globals if translation else kind.globals)
 
 
 def named(name: str) -> Any:
@@ -130,14 +139,14 @@ def named(name: str) -> Any:
             and (f := function(plain, name))
         ):
             return f
-    kind, variable = _owner_of(name)
+    kind, variable = owner_of(name)
+    if kind and _is_global(kind, variable):
+        return _read_shared(kind, variable)
     if kind is None or (translation := translation_of(kind)) is None:
         return None
-    if variable in translation.variables.globals:
-        return _read_shared(kind, variable)
     if f"{variable}[0]" in translation.variables.globals:
         size = translation.file.sizes[variable]
-        return Elements(variable, size, partial(_read_shared, kind), partial(_write_shared, kind))
+        return Elements(element_names(variable, size), partial(_read_shared, kind), partial(_write_shared, kind))
     return partial(_set_data, kind) if variable == "setdata" and issubclass(kind, Channel) else function(kind, variable)
 
 
@@ -147,8 +156,8 @@ def assign(name: str, value: Any) -> bool:
         ION_STARTS[start["variable"]] = float(value)
         register.changed.add(Change.STRUCTURE)
         return True
-    kind, variable = _owner_of(name)
-    if kind and (translation := translation_of(kind)) and variable in translation.variables.globals:
+    kind, variable = owner_of(name)
+    if kind and _is_global(kind, variable):
         _write_shared(kind, variable, value)
         return True
     return False

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from .base import Pointer
-from .sections import PUSHED, SECTIONS, Section, cas
+from .sections import PUSHED, SECTIONS, DeletedSection, Section, cas
 from .segments import Segment
 
 
@@ -52,8 +52,11 @@ def _lay_out(section: Section, tree_number: int) -> None:
     section._set_points(points, section.L)
 
 
-def delete_section(sec: Section | None = None) -> None:
-    """Takes the section `sec` out of the model, with its point processes. Its children become roots."""
+def delete_section(sec: Section | None = None) -> float:
+    """Takes the section `sec` out of the model, with its point processes. Its children become roots. Returns 0.
+
+    To use it after that is a ReferenceError.
+    """
     sec = sec or cas()
     PUSHED[:] = [each for each in PUSHED if each is not sec]
     for child in sec.children():
@@ -64,7 +67,9 @@ def delete_section(sec: Section | None = None) -> None:
         vars(point)["_section"] = None
     sec._points.clear()
     sec._detectors = ()
-    SECTIONS.pop(sec._serial, None)
+    del SECTIONS[sec._serial]
+    object.__setattr__(sec, "__class__", DeletedSection)
+    return 0.0
 
 
 _origin: list[Pointer] = []  # a pointer does not keep its section alive
@@ -76,17 +81,20 @@ def distance(a: Segment | float | None = None, b: Segment | float | None = None,
     `distance(0, segment)` stores an origin, as does `distance(sec=section)` at that section's end 0. Then
     `distance(segment)` measures from there. A position on the section `sec` may stand for a segment.
 
-    Raises ValueError if no tree has both places, or there is no origin.
+    Storing an origin returns its position. As in NEURON, two trees are 1e20 µm apart. Raises ValueError if there is no
+    origin.
     """
     if isinstance(a, Segment) and isinstance(b, Segment):
         return _between(a, b)
+    if b is not None and a not in (0, 1):
+        raise ValueError(f"before a place, distance takes a segment, 0 to store the origin, or 1 to measure; not {a!r}")
     is_origin, place = (True, 0.0) if a is None else (False, a) if b is None else (a == 0, b)
     if not isinstance(place, Segment):
         place = (sec or cas())(place)
     if is_origin:
         _origin[:] = [place._ref_v]
-        return 0.0
-    if not _origin or not isinstance(section := _origin[0].owner(), Section):
+        return place.x
+    if not _origin or not isinstance(section := _origin[0].owner(), Section) or type(section) is DeletedSection:
         raise ValueError("there is no origin; call h.distance(0, segment) first")
     return _between(section(_origin[0].x or 0.0), place)
 
@@ -106,7 +114,7 @@ def _between(a: Segment, b: Segment) -> float:
     first, second = way_up(a), way_up(b)
     common = next((section for section in first if section in second), None)
     if common is None:
-        raise ValueError(f"{a!r} and {b!r} are not in one tree")
+        return 1e20
     (first_x, first_length), (second_x, second_length) = first[common], second[common]
     return first_length + second_length + abs(first_x - second_x) * common.L
 
@@ -121,34 +129,25 @@ def lambda_f(frequency: float, sec: Section | None = None) -> float:
     return 1e5 * math.sqrt(diam / (4 * math.pi * frequency * sec.Ra * sec.cm))
 
 
-def topology() -> None:
-    """Prints each tree of sections, with a dash for each segment."""
+def topology() -> float:
+    """Prints each tree of sections, with a dash for each segment. Returns 1."""
+    print()
     for root in roots():
-        for section in root.subtree():
-            indent = sum(above.nseg + 1 for above in section._ancestry()[1:])
-            line = f"{' ' * indent}{'`' if indent else '|'}{'-' * section.nseg}|"
-            print(f"{line}       {section!r}({'1-0' if section.orientation() else '0-1'})")
+        _print_tree(root)
+    print()
+    return 1.0
 
 
-class SectionList(list[Section]):
-    """A list of sections, which keeps them alive."""
-
-    def append(self, sec: Section | None = None) -> None:
-        """Adds the section `sec`."""
-        super().append(sec or cas())
-
-    def remove(self, sec: Section | None = None) -> None:
-        """Removes the section `sec`. Raises ValueError if it is not there."""
-        super().remove(sec or cas())
-
-    def wholetree(self, sec: Section | None = None) -> None:
-        """Adds all sections of the tree that has `sec`."""
-        self.extend((sec or cas()).wholetree())
-
-    def subtree(self, sec: Section | None = None) -> None:
-        """Adds `sec` and all that descend from it."""
-        self.extend((sec or cas()).subtree())
-
-    def size(self) -> int:
-        """The number of sections."""
-        return len(self)
+def _print_tree(root: Section) -> None:
+    columns = {root: 0}  # at which each section's line starts
+    unvisited = [root]
+    while unvisited:
+        section = unvisited.pop()
+        start = " " * columns[section] + ("|-" if section is root else "`")
+        line = f"{start}{'-' * (section.nseg - 1)}|"
+        print(f"{line}       {section!r}({'1-0' if section.orientation() else '0-1'})")
+        for child in section.children():
+            share = abs(section._middle(child._parent_x) - section.orientation())
+            node = 0 if share == 0 else int(share * section.nseg) + 1
+            columns[child] = columns[section] + node + (1 if section is root else 0)
+            unvisited.append(child)

@@ -3,107 +3,38 @@
 from __future__ import annotations
 
 import math
+import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterable
-from functools import partial
 from inspect import cleandoc
-from typing import Any
+from typing import Any, NoReturn
 
-from ..model import builtin  # noqa: F401  (defining a mechanism is what makes it known)
-from ..model.ions import FARADAY, GAS_CONSTANT, IonStyle
 from ..model.mechanism import Channel, Mechanism, remembered
-from . import mechanisms, morphology, sections
-from .base import Callback, Reference, Strict, TimePointer, register, unsupported
-from .modfiles import find_mechanism, load_mechanisms
+from . import files, graphics, ions, maths, mechanisms, morphology, plots, sections
+from .base import Reference, Strict, TimePointer, unsupported, unsupported_hoc
+from .callbacks import CVode, FInitializeHandler
+from .lists import List, SectionList
+from .modfiles import find_mechanism, load_mechanisms, nrn_load_dll
 from .netcon import NetCon, PatternStim
-from .points import PointObject, make_point
+from .points import PointObject
 from .random import Random, mcell_ran4_init
-from .runtime import HANDLERS, check_end, runtime
+from .runtime import check_end, runtime
 from .savestate import BBSaveState, SaveState
+from .section_ref import SectionRef
 from .sections import Section, cas, pop_section
 from .segments import Segment
+from .special_points import make_point
+from .units import units
 from .vector import Vector
 
 _STANDARD_FILES = {"stdrun.hoc", "stdlib.hoc", "nrngui.hoc", "stdgui.hoc", "noload.hoc"}
-_SECTION_CALLS = {"pt3dadd", "pt3dclear", "pt3dchange", "n3d", "x3d", "y3d", "z3d", "diam3d", "arc3d"}
-_CONSTANTS = {
-    **{"PI": math.pi, "E": math.e, "DEG": 180 / math.pi, "FARADAY": FARADAY, "R": GAS_CONSTANT},
-    **{
-        name: getattr(math, name)
-        for name in ("sin", "cos", "tan", "atan", "atan2", "tanh", "exp", "log", "log10", "sqrt")
-    },
-}
-
-
-def _callback(what: object) -> Callback:
-    """A function, or a function and its arguments."""
-    if isinstance(what, tuple):
-        function, first, *more = what
-        return partial(function, *first) if isinstance(first, tuple) else partial(function, first, *more)
-    if not callable(what):
-        unsupported(f"the hoc statement {what!r}; pass a Python function")
-    return what
-
-
-class FInitializeHandler:
-    """Has a function called during each `finitialize`, for as long as this object lives.
-
-    Args:
-        *args: The stage, by default 1, and the function or a tuple of it and its arguments. Stage 3 comes first of
-            all, 0 before the states are set, 1 after, and 2 at the very end.
-
-    Raises:
-        ValueError: There is no such stage.
-    """
-
-    def __init__(self, *args: Any) -> None:
-        self.stage, what = args if len(args) == 2 else (1, *args)
-        if self.stage not in range(4):
-            raise ValueError(f"a handler's stage is 0, 1, 2 or 3, not {self.stage!r}")
-        self.callback = _callback(what)
-        HANDLERS[register.next_serial()] = self
-
-
-class CVode(Strict):
-    """NEURON's integrator, of which there is only the queue of callbacks: the step is always fixed."""
-
-    def event(self, time: float, callback: object = None) -> None:
-        """Calls `callback`, a function or a tuple of it and its arguments, after the step that reaches `time` ms."""
-        if callback is not None:
-            runtime.call_at(time, _callback(callback))
-
-    def active(self, flag: float = False) -> bool:
-        """Returns False. A true `flag` asks for the variable step, and raises NotImplementedError."""
-        if flag:
-            unsupported("the variable step method")
-        return False
-
-    def cache_efficient(self, flag: float = True) -> bool:
-        """Returns True whatever the `flag`, as the layout always is."""
-        return True
-
-
-class List(list[Any]):
-    """A Python list with NEURON's calls. The name of a `template` raises NotImplementedError."""
-
-    def __init__(self, template: str | None = None) -> None:
-        if template is not None:
-            unsupported("h.List with the name of a template")
-
-    def count(self) -> int:  # type: ignore[override]
-        """The number of items."""
-        return len(self)
-
-    def object(self, index: float) -> Any:
-        """The item at `index`, from 0. Raises IndexError if there is none."""
-        return self[int(index)]
-
-    def remove_all(self) -> None:
-        """Empties the list."""
-        self.clear()
-
-    o = object
+_STANDARD_FILES |= {"import3d.hoc", "import3d/import3d_gui.hoc"}
+_SECTION_CALLS = {"pt3dadd", "pt3dclear", "pt3dchange", "pt3dinsert", "pt3dremove"}
+_SECTION_CALLS |= {"n3d", "x3d", "y3d", "z3d", "diam3d", "arc3d"}
+_AS_REGEX = str.maketrans({"[": r"\[", "]": r"\]", "<": "[", ">": "]"})
+_FIXED_NAMES = {**maths.CONSTANTS, **maths.FUNCTIONS, **graphics.NAMES}
 
 
 class ChannelName:
@@ -148,6 +79,7 @@ def _maker(kind: type[Mechanism]) -> Callable[..., PointObject]:
 
 class Namespace(Strict):
     CVode = CVode
+    File = files.File
     FInitializeHandler = FInitializeHandler
     List = List
     NetCon = NetCon
@@ -156,9 +88,18 @@ class Namespace(Strict):
     SaveState = SaveState
     BBSaveState = BBSaveState
     Section = Section
-    SectionList = morphology.SectionList
+    SectionList = SectionList
+    SectionRef = SectionRef
     Vector = Vector
     ref = Reference
+
+    Deck = graphics.Deck
+    Graph = graphics.Graph
+    HBox = graphics.HBox
+    PlotShape = plots.PlotShape
+    RangeVarPlot = plots.RangeVarPlot
+    Shape = graphics.Shape
+    VBox = graphics.VBox
 
     allsec = staticmethod(morphology.allsec)
     cas = staticmethod(cas)
@@ -168,11 +109,19 @@ class Namespace(Strict):
     distance = staticmethod(morphology.distance)
     finitialize = staticmethod(runtime.finitialize)
     frecord_init = staticmethod(runtime.restart_recording)
+    ghk = staticmethod(ions.ghk)
+    ion_charge = staticmethod(ions.ion_charge)
+    ion_style = staticmethod(ions.ion_style)
     lambda_f = staticmethod(morphology.lambda_f)
     load_mechanisms = staticmethod(load_mechanisms)
     setpointer = staticmethod(mechanisms.setpointer)
     mcell_ran4_init = staticmethod(mcell_ran4_init)
+    nernst = staticmethod(ions.nernst)
+    nrn_load_dll = staticmethod(nrn_load_dll)
+    printf = staticmethod(files.printf)
+    sprint = staticmethod(files.sprint)
     topology = staticmethod(morphology.topology)
+    units = staticmethod(units)
 
     cvode = CVode()
     _ref_t = TimePointer()
@@ -190,8 +139,8 @@ class Namespace(Strict):
         return "<bbsfarm's h>"
 
     def __getattr__(self, name: str) -> Any:
-        if name in _CONSTANTS:
-            return _CONSTANTS[name]
+        if name in _FIXED_NAMES:
+            return _FIXED_NAMES[name]
         if name in _SECTION_CALLS:
             return _section_call(name)
         if name.startswith("__"):
@@ -209,7 +158,17 @@ class Namespace(Strict):
             unsupported(f"setting h.{name}")
 
     def __call__(self, statement: str) -> None:
-        unsupported(f"hoc statements such as {statement!r}")
+        self.execute(statement)
+
+    def execute(self, statement: str, *context: object) -> NoReturn:
+        """Raises NotImplementedError, as the `statement` is hoc, in whatever `context`."""
+        unsupported_hoc(f"hoc statements such as {statement!r}")
+
+    execute1 = execute
+
+    def xopen(self, name: str) -> NoReturn:
+        """Raises NotImplementedError, as the file `name` is hoc."""
+        unsupported_hoc(f"the hoc file {name!r}")
 
     @property
     def t(self) -> float:
@@ -235,9 +194,30 @@ class Namespace(Strict):
         """The name of the section `sec`."""
         return (sec or cas()).name()
 
-    def disconnect(self, sec: sections.Section | None = None) -> None:
-        """Parts the section `sec` from its parent."""
+    def issection(self, pattern: str, sec: sections.Section | None = None) -> float:
+        """1 if the whole name of the section `sec` fits the regular expression `pattern`, else 0.
+
+        As in NEURON, square brackets stand for themselves, and `<a-z>` for one of some letters.
+        """
+        return float(re.fullmatch(pattern.translate(_AS_REGEX), self.secname(sec)) is not None)
+
+    def disconnect(self, sec: sections.Section | None = None) -> float:
+        """Parts the section `sec` from its parent. Returns 0."""
         (sec or cas()).disconnect()
+        return 0.0
+
+    def parent_connection(self, sec: sections.Section | None = None) -> float:
+        """The position on its parent at which the section `sec` is connected; 0 for a root."""
+        joint = (sec or cas()).parentseg()
+        return joint.x if joint else 0.0
+
+    def section_orientation(self, sec: sections.Section | None = None) -> float:
+        """Which end of the section `sec`, 0 or 1, joins its parent."""
+        return float((sec or cas()).orientation())
+
+    def ri(self, x: float, sec: sections.Section | None = None) -> float:
+        """The resistance in MΩ from the node at `x` on the section `sec` to the next towards the root."""
+        return (sec or cas())(x).ri()
 
     def area(self, x: float, sec: sections.Section | None = None) -> float:
         """The membrane in µm² of the segment at `x` on the section `sec`."""
@@ -245,26 +225,20 @@ class Namespace(Strict):
 
     def ismembrane(self, name: str, sec: sections.Section | None = None) -> bool:
         """Whether the section `sec` has the channel `name`, or a mechanism that uses the ion such as "ca_ion"."""
-        return (sec or cas()).has_membrane(name)
+        return name in ("capacitance", "morphology") or (sec or cas()).has_membrane(name)
 
-    def ion_style(self, name: str, *style: int, sec: sections.Section | None = None) -> None:
-        """Sets how the variables of the ion `name`, such as "ca_ion", follow from each other in the section `sec`.
+    def load_file(self, name: str | int, again: str | None = None) -> int:
+        """Returns 1 for the `name` of a standard file such as "stdrun.hoc". Others raise NotImplementedError.
 
-        Of NEURON's five numbers in `style`, the last three count: whether the reversal potential is computed at the
-        start, whether at each step, and whether the concentrations are reset at the start.
+        In the form `load_file(1, name)`, which loads a file `again`, the name comes second.
         """
-        if len(style) != 5:
-            unsupported("h.ion_style with anything but five numbers")
-        sec = sec or cas()
-        sec._leave_network()
-        chosen = IonStyle(bool(style[4]), bool(style[2]), bool(style[3]))
-        sec._ion_styles = {**sec._ion_styles, name.removesuffix("_ion"): chosen}
-
-    def load_file(self, name: str) -> int:
-        """Returns 1 for the `name` of a standard file such as "stdrun.hoc". Others raise NotImplementedError."""
-        if name not in _STANDARD_FILES:
-            unsupported(f"the hoc file {name!r}")
+        if (file := str(name if again is None else again)) not in _STANDARD_FILES:
+            self.xopen(file)
         return 1
+
+    def getcwd(self) -> str:
+        """The working folder, with a slash at its end."""
+        return os.path.join(os.getcwd(), "")
 
     def cvode_active(self, flag: float = False) -> bool:
         """Returns False. A true `flag` asks for the variable step, and raises NotImplementedError."""
@@ -295,6 +269,11 @@ class Namespace(Strict):
         start, stride = runtime.t, int(self.nstep_steprun)
         end = start + max(math.ceil((until - self.dt / 2 - start) / (self.dt * stride) - 1e-9), 0) * stride * self.dt
         runtime.advance(lambda: round((end - runtime.t) / self.dt), group=stride)
+
+    def steprun(self) -> None:
+        """Takes `nstep_steprun` steps."""
+        for _ in range(int(self.nstep_steprun)):
+            self.fadvance()
 
     def setdt(self) -> None:
         """Lowers `dt`, if need be, so that it divides 1 / `steps_per_ms`."""

@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary, ref
 from ..model.builtin import SpikeDetector
 from ..model.mechanism import ArtificialCell
 from ..model.tracing import equations_of
-from .base import Callback, Change, Pointer, Strict, Structural, register, unsupported
+from .base import Callback, Change, Pointer, Strict, Structural, check_section, register, unsupported
 from .gids import gids
 from .points import PointObject, SpikeRecord, detector_at
 from .sections import Section
@@ -55,7 +55,7 @@ def record_spikes(source: PointObject, times: Vector | Callback | None, ids: Vec
         source._recorder = source._on_spike = None
     elif isinstance(times, Vector) and isinstance(ids, Vector | None):
         source._recorder = SpikeRecord(ref(times), None if ids is None else ref(ids), number)
-    elif callable(times):
+    elif callable(times) and ids is None:
         source._on_spike = times
     else:
         raise TypeError("spikes are recorded into h.Vector objects, or by a function")
@@ -122,6 +122,8 @@ class NetCon(Structural, Strict):
         sec: Section | None = None,
     ) -> None:
         fields = vars(self)  # a network has many, and `Strict` makes an assignment slow
+        if sec is not None:
+            check_section(sec)
         if source is not None:
             sender = _source_of(source)
             fields["_source"] = ref(sender)
@@ -197,13 +199,17 @@ class NetCon(Structural, Strict):
     def threshold(self) -> float:
         """The mV at which its source fires, if that is a voltage on this rank. All that watch it share this."""
         sender = self._sender()
-        return sender.threshold if sender and sender._kind is SpikeDetector else 10.0
+        if sender is None:
+            return 10.0
+        return sender.threshold if sender._kind is SpikeDetector else sender._threshold
 
     @threshold.setter
     def threshold(self, value: float) -> None:
         """It has a meaning only where the source is a voltage on this rank, as in NEURON."""
         if (sender := self._sender()) and sender._kind is SpikeDetector:
             sender.threshold = value
+        elif sender:
+            sender._threshold = float(value)
 
     def active(self, flag: float | None = None) -> bool:
         """Switches it on or off with `flag`. Returns whether it was on."""

@@ -49,8 +49,18 @@ class Outlined(Holder):
 
     def pt3dchange(self, index: int, *values: float) -> Self:
         """Changes point `index`. The `values` are x, y, z and diameter, or that alone, in µm. Returns the section."""
+        if len(values) not in (1, 4):
+            raise TypeError(f"pt3dchange takes a diameter, or x, y, z and a diameter; not {len(values)} numbers")
         self._outline.points[int(index), 4 - len(values) :] = values
         return self._set_points(self._outline.points)
+
+    def pt3dinsert(self, index: int, x: float, y: float, z: float, diam: float) -> Self:
+        """Adds a point at `x`, `y` and `z` with the diameter `diam` before point `index`. Returns the section."""
+        return self._set_points(np.insert(self._outline.points, int(index), [x, y, z, diam], axis=0))
+
+    def pt3dremove(self, index: int) -> Self:
+        """Removes point `index`. Returns the section."""
+        return self._set_points(np.delete(self._outline.points, int(index), axis=0))
 
     def n3d(self) -> int:
         """The number of its 3-D points."""

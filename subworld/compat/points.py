@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from itertools import count
+from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 from weakref import WeakSet, WeakValueDictionary, ref
 
-from ..model.builtin import Exp2Syn, IntFire1, Izhi2007b, NetStim, SpikeDetector, SpikeTimes
+from ..model.builtin import SpikeDetector
 from ..model.labels import WAS_ABOVE
 from ..model.mechanism import ArtificialCell, Mechanism
 from ..ranks import group as groups
@@ -43,6 +44,7 @@ class PointObject(Located):
     _recorder: SpikeRecord | None = None
     _on_spike: Callback | None = None
     _listeners = 0  # the NetCons that have it as their source
+    _threshold = 10.0  # as they show it, if it is no detector
     _key = 0  # its gid in the built network: negative unless it is an output
 
     def __init__(self, kind: type[Mechanism], *where: Segment | float, sec: Section | None = None) -> None:
@@ -53,6 +55,8 @@ class PointObject(Located):
         self._enter(POINTS)
         if not issubclass(kind, ArtificialCell):  # NEURON accepts a place for those, and has no use for it
             self.loc(*where, sec=sec)
+        elif len(where) > 1 or (where and not isinstance(where[0], Segment | Real)):
+            raise TypeError(f"{kind.__name__} takes a segment, a position or nothing, not {where}")
 
     def __repr__(self) -> str:
         return f"{self._kind.__name__}[{self._number}]"
@@ -72,6 +76,13 @@ class PointObject(Located):
         """The segment that it is in, or None."""
         section = self._section() if self._section else None
         return None if section is None else Segment(section, self._x)
+
+    def get_loc(self) -> float:
+        """Its position. It also pushes its section, so call `h.pop_section()`. Raises ValueError if it has none."""
+        if (segment := self.get_segment()) is None:
+            raise ValueError(f"{self!r} is in no section")
+        segment.sec.push()
+        return segment.x
 
     def has_loc(self) -> bool:
         """Whether it is in a section that still exists."""
@@ -95,7 +106,7 @@ class PointObject(Located):
         return Instance(self._kind, self)
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *shown_variables(self._kind)]
+        return [*(name for name in super().__dir__() if name[0] != "_" or name[1] == "_"), *shown_variables(self._kind)]
 
     def __getattr__(self, name: str) -> Any:
         if name.removeprefix("_ref_").startswith("_"):
@@ -218,20 +229,10 @@ class IzhikevichPoint(PointObject):
         super().__setattr__(name, value)
 
 
-def make_point(
-    kind: type[Mechanism], *where: Segment | float, sec: Section | None = None, **values: float
-) -> PointObject:
-    special = {NetStim: NetStimPoint, Exp2Syn: Exp2SynPoint, IntFire1: IntFirePoint, Izhi2007b: IzhikevichPoint}
-    point = special.get(kind, VecStimPoint if issubclass(kind, SpikeTimes) else PointObject)(kind, *where, sec=sec)
-    for name, value in values.items():
-        setattr(point, name, value)
-    return point
-
-
 def detector_at(section: Section, x: float) -> PointObject:
     """All that watch one node share one detector, and so one threshold. It lives as long as the section."""
-    while x == section.orientation() and (joint := section.parentseg()):
-        section, x = joint.sec, joint.sec._middle(joint.x)
+    node = section(x)._node()
+    section, x = node.sec, node.x
     if detector := next((POINTS[each._serial] for each in section._detectors if each._x == x), None):
         if detector._is_forgotten:
             detector.threshold, detector._on_spike = SpikeDetector.parameters["threshold"], None

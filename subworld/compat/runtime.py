@@ -22,12 +22,13 @@ from .instances import LENDERS, follow_randoms
 from .netcon import PATTERNS, NetCon
 from .points import POINTS, Exp2SynPoint, PointObject, VecStimPoint
 from .random import Indices
+from .special_points import IntegratorPoint
 from .vector import VECTORS
 
 if TYPE_CHECKING:
     from ..engine.simulation import Simulation
     from .build import Build
-    from .taps import Recorder
+    from .taps import CountRecorder, Recorder
 
 _ROUNDING = 1e-8  # ms by which the summed clock may fall short of a callback's time
 
@@ -84,7 +85,7 @@ class Runtime:
         self.build: Build | None = None
         self._settings: object = None
         self._callbacks: list[_Appointment] = []
-        self._recorders: list[Recorder] = []
+        self._recorders: list[Recorder | CountRecorder] = []
         self._single_steps = self._has_plays = False
         self._held: Pending = []  # events for NetCons that the network does not have yet
         self._spike_time: float | None = None  # while a spike's callback runs
@@ -241,6 +242,7 @@ class Runtime:
         simulation.apply_plays()
         simulation.blueprint.wakes = dict(_played_spikes())
         simulation.initialize_states()
+        IntegratorPoint._settle_all()
         self._run_handlers(1)
         self.resume().deliver_first_events()
         self._hand_out_spikes()
@@ -266,8 +268,6 @@ class Runtime:
         """Empties the vectors that record, and takes their first sample now. Raises ModelError before `finitialize`."""
         simulation = self.running()
         for recorder in self._recorders:
-            if (vector := recorder.vector()) is not None:
-                vector.resize(0)
             recorder.add(np.full(1, simulation.t), simulation.sample()[None], self.dt, is_first=True)
 
     def resume(self) -> Simulation:

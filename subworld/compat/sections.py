@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
 from operator import attrgetter
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NoReturn
 from weakref import WeakValueDictionary, ref
 
 import numpy as np
 
 from ..checks import whole_number
 from ..model.cell import GEOMETRY, check_geometry, site_at
-from ..model.ions import ION_DEFAULTS, IONS, IonStyle
+from ..model.ions import ION_DEFAULTS, IONS
 from ..model.mechanism import MECHANISMS, Channel, Mechanism
 from ..model.outline import Outline
 from .base import Located, Members, Strict, unsupported
 from .instances import ions_used_by, kept_ions, shown_variables, variables_of
-from .modfiles import find_mechanism
+from .ion_styles import Style
+from .modfiles import find_ion, find_mechanism
 from .outlined import FACTORS, Outlined
 from .segments import Segment, resegmented
 
@@ -46,7 +48,8 @@ class Section(Outlined, Strict):
     _channels: dict[str, type[Mechanism]]
     _children: Members[Section]
     _points: Members[Located]
-    _ion_styles: Mapping[str, IonStyle] = MappingProxyType({})
+    _ion_styles: Mapping[str, Style] = MappingProxyType({})  # those that a script has chosen
+    _inserted_ions: tuple[str, ...] = ()
     _detectors: tuple[Located, ...] = ()
     _parent: ref[Section] | None = None
     _parent_x = 1.0
@@ -79,6 +82,14 @@ class Section(Outlined, Strict):
         """Makes it the default section, for calls without `sec=`, until `h.pop_section()`. Returns it."""
         PUSHED.append(self)
         return self
+
+    @contextmanager
+    def _as_default(self) -> Iterator[None]:
+        self.push()
+        try:
+            yield
+        finally:
+            pop_section()
 
     # Segments and variables
 
@@ -138,10 +149,14 @@ class Section(Outlined, Strict):
                 return ION_STARTS.get(f"{name}0", ION_DEFAULTS[name])
         return self._read(*self._locate(self._key(name), x))
 
+    def _kinds(self) -> list[type[Mechanism]]:
+        return [*self._channels.values(), *(point._kind for point in self._points.living())]
+
     def _membranes(self) -> list[str]:
         """The names of its channels and ions in NEURON's order: the latest first, each after its ions."""
         names = [f"{ion.name}_ion" for ion in IONS if not self._values.keys().isdisjoint(ion.variables)]
-        for kind in (*self._channels.values(), *(point._kind for point in self._points.living())):
+        names += self._inserted_ions
+        for kind in self._kinds():
             names += [kind.__name__] * issubclass(kind, Channel) + [f"{ion.name}_ion" for ion in ions_used_by(kind)]
         return list(dict.fromkeys(reversed(names)))
 
@@ -153,6 +168,9 @@ class Section(Outlined, Strict):
     def _add_ions(self, kind: type[Mechanism]) -> None:
         for name, default in kept_ions(kind).items():
             self._keep(name, ION_STARTS.get(f"{name}0", default))
+        for ion in ions_used_by(kind) if self._ion_styles else ():
+            if style := self._ion_styles.get(ion.name):
+                self._ion_styles = {**self._ion_styles, ion.name: style.after_inserting(kind, ion)}
 
     def _locate(self, key: str, x: float | None) -> tuple[str, int]:
         if key == "v" and x in (0, 1):
@@ -211,9 +229,10 @@ class Section(Outlined, Strict):
 
         Raises NotImplementedError for an unknown name, and TypeError for a point process.
         """
-        if isinstance(mechanism, str) and mechanism.endswith("_ion"):  # any other comes with its mechanisms
-            if (reversal := f"e{mechanism.removesuffix('_ion')}") in ION_DEFAULTS:
-                self._key(reversal)
+        if isinstance(mechanism, str) and mechanism.endswith("_ion"):
+            ion = find_ion(mechanism)
+            self._keep(ion.reversal, ion.defaults[ion.reversal])
+            self._inserted_ions = (*self._inserted_ions, mechanism)
             return self
         kind = channel_named(mechanism)
         if kind.__name__ not in self._channels:
@@ -252,11 +271,17 @@ class Section(Outlined, Strict):
             name: {variable: column(f"{name}.{variable}") for variable in shown_variables(kind)}
             for name, kind in self._channels.items()
         }
+        ions = {
+            ion.name: {name: [getattr(segment, name) for segment in self] for name in ion.variables}
+            for kind in self._kinds()
+            for ion in ions_used_by(kind)
+        }
         morphology = {"L": self.L, "diam": column("diam"), "pts3d": list(map(tuple, self._outline.points.tolist()))}
         return {
             "point_processes": points,
             "density_mechs": channels,
-            "morphology": morphology | {"parent": self.parentseg()},
+            "ions": ions,
+            "morphology": morphology | {"parent": self.parentseg(), "trueparent": self.trueparentseg()},
             "nseg": self.nseg,
             "Ra": self.Ra,
             "cm": column("cm"),
@@ -303,6 +328,13 @@ class Section(Outlined, Strict):
         parent = self._parent() if self._parent else None
         return None if parent is None else Segment(parent, self._parent_x)
 
+    def trueparentseg(self) -> Segment | None:
+        """As `parentseg`, but past each parent that it joins at that one's own attached end."""
+        joint = self.parentseg()
+        while joint and joint.x == joint.sec.orientation():
+            joint = joint.sec.parentseg()
+        return joint
+
     def orientation(self) -> int:
         """Which of its ends, 0 or 1, joins the parent."""
         return self._end
@@ -333,6 +365,23 @@ class Section(Outlined, Strict):
         return self._ancestry()[-1].subtree()
 
 
+class DeletedSection(Section):
+    """What `h.delete_section` leaves."""
+
+    def __repr__(self) -> str:
+        return "<deleted section>"
+
+    def __getattribute__(self, name: str) -> Any:
+        if name.startswith("__") or name in ("_place", "_serial"):
+            return object.__getattribute__(self, name)
+        DeletedSection._refuse(self)
+
+    def _refuse(self, *args: object) -> NoReturn:
+        raise ReferenceError("this section has been deleted")
+
+    __setattr__ = __call__ = _refuse  # type: ignore[assignment]
+
+
 def cas() -> Section:
     """The default section: the last that was pushed, or else the oldest. Raises ValueError if there is none."""
     if not PUSHED and not SECTIONS:
@@ -340,11 +389,12 @@ def cas() -> Section:
     return PUSHED[-1] if PUSHED else next(iter(SECTIONS.values()))
 
 
-def pop_section() -> None:
-    """Undoes the last `Section.push`. Raises ValueError if there was none."""
+def pop_section() -> float:
+    """Undoes the last `Section.push`, and returns 1. Raises ValueError if there was none."""
     if not PUSHED:
         raise ValueError("pop_section() needs an earlier section.push()")
     PUSHED.pop()
+    return 1.0
 
 
 @lru_cache(maxsize=4096)
@@ -355,6 +405,8 @@ def _key_in(channel: str, name: str) -> str:
 
 def channel_named(mechanism: object) -> type[Mechanism]:
     kind = find_mechanism(mechanism) if isinstance(mechanism, str) else getattr(mechanism, "kind", mechanism)
+    if kind is None and mechanism == "extracellular":
+        unsupported("the mechanism 'extracellular'")
     if kind is None:
         unsupported(f"the mechanism {mechanism!r}: no mod file near the script defines it, and none was loaded")
     if not (isinstance(kind, type) and issubclass(kind, Channel)):

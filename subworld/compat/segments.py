@@ -6,6 +6,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 from ..model.ions import Ion
@@ -88,8 +89,50 @@ class Segment:
         """Its membrane in µm²; 0 at the ends of a section."""
         if self.x in (0, 1):
             return 0.0
-        factor = self.sec._read(*self.sec._locate("area_factor", self.x)) if "area_factor" in self.sec._values else 1
-        return math.pi * self.diam * self.sec.L / self.sec.nseg * factor
+        return math.pi * self.diam * self.sec.L / self.sec.nseg * self._factor("area_factor")
+
+    def _factor(self, key: str) -> float:
+        """By which its cones differ from a cylinder."""
+        return self.sec._read(*self.sec._locate(key, self.x)) if key in self.sec._values else 1.0
+
+    def volume(self) -> float:
+        """Its volume in µm³; 0 at the ends of a section."""
+        section, length = self.sec, self.sec.L / self.sec.nseg
+        if self.x in (0, 1):
+            return 0.0
+        if section.n3d() < 2:
+            return math.pi * self.diam**2 / 4 * length
+        start = abs(section._middle(self.x) - section.orientation()) * section.L - length / 2
+        total = 0.0
+        for (a, first), (b, second) in pairwise(zip(section._outline.arcs(), section._outline.points[:, 3].tolist())):
+            low, high = max(a, start), min(b, start + length)
+            if high > low:
+                near, far = (first + (second - first) * (arc - a) / (b - a) for arc in (low, high))
+                total += math.pi / 12 * (high - low) * (near**2 + near * far + far**2)
+        return total
+
+    def _node(self) -> Segment:
+        """Its node, as the section that owns it names it: an attached end is the parent's."""
+        place = self
+        while place.x == place.sec.orientation() and (joint := place.sec.parentseg()):
+            place = joint
+        return Segment(place.sec, place.sec._middle(place.x))
+
+    def _half_resistance(self, side: int) -> float:
+        section = self.sec
+        cylinder = 0.01 * section.Ra * section.L / section.nseg / 2 / (math.pi * self.diam**2 / 4)
+        return cylinder * self._factor(f"resistance_factor{side}")
+
+    def ri(self) -> float:
+        """The resistance in MΩ from its node to the next towards the root; 1e30 at the root's start."""
+        node = self._node()
+        section, near = node.sec, node.sec.orientation()
+        if node.x == near:
+            return 1e30
+        if node.x == 1 - near:
+            return node._half_resistance(1 - near)
+        inner = node.x + (1 if near else -1) / section.nseg
+        return node._half_resistance(near) + (section(inner)._half_resistance(1 - near) if 0 < inner < 1 else 0)
 
     def point_processes(self) -> list[Any]:
         """A list of those that are placed here."""
@@ -111,6 +154,27 @@ class _InSegment:
         """Its name, such as "hh" or "na_ion"."""
         return self._name
 
+    def segment(self) -> Segment:
+        """The segment that it is in."""
+        return self._segment
+
+
+class RangeVariable:
+    """A variable of a channel or an ion in one segment. Its value is at index 0."""
+
+    def __init__(self, segment: Segment, name: str) -> None:
+        self._segment, self._name = segment, name
+
+    def name(self) -> str:
+        """Its name in the segment, such as "gnabar_hh"."""
+        return self._name
+
+    def __getitem__(self, index: int) -> float:
+        return [getattr(self._segment, self._name)][index]
+
+    def __setitem__(self, index: int, value: float) -> None:
+        getattr(self._segment, f"_ref_{self._name}")[index] = value
+
 
 class SegmentMechanism(_InSegment):
     """A channel in one segment, such as `segment.hh`. Its variables have no suffix: `gnabar`, `m`, `_ref_m`."""
@@ -121,6 +185,10 @@ class SegmentMechanism(_InSegment):
     def is_ion(self) -> bool:
         """False, as it is a channel."""
         return False
+
+    def __iter__(self) -> Iterator[RangeVariable]:
+        names = shown_variables(self._segment.sec._channels[self._name])
+        return (RangeVariable(self._segment, f"{name}_{self._name}") for name in names)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *shown_variables(self._segment.sec._channels[self._name])]
@@ -139,8 +207,14 @@ class SegmentIon(_InSegment):
         """True."""
         return True
 
+    def _variables(self) -> tuple[str, ...]:
+        return Ion(self._name.removesuffix("_ion"), 0).variables
+
+    def __iter__(self) -> Iterator[RangeVariable]:
+        return (RangeVariable(self._segment, name) for name in self._variables())
+
     def _own(self, name: str) -> str:
-        if name.removeprefix("_ref_") not in Ion(self._name.removesuffix("_ion"), 0).variables:
+        if name.removeprefix("_ref_") not in self._variables():
             raise AttributeError(f"{self._name} has no variable {name}")
         return name
 

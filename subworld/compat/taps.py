@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from numbers import Real
 from operator import itemgetter
+from typing import NamedTuple
 from weakref import ref
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..engine.arguments import as_waveform
 from ..engine.blueprint import Blueprint, Play, Tap
 from .base import Callback, Pointer
 from .points import PointObject
+from .special_points import APCountPoint
 from .vector import VECTORS, Array, Attachment, Vector
 
 Senders = dict[int, ref[PointObject]]  # by gid
@@ -51,6 +53,8 @@ class Recorder:
         """The first row is the last one of the call before, unless `is_first`."""
         if (vector := self.vector()) is None:
             return
+        if is_first:
+            vector.resize(0)
         values = times if self._column is None else samples[:, self._column]
         if self._when is None:
             vector._extend(values[not is_first :])
@@ -68,8 +72,29 @@ class Recorder:
             vector._extend(times[np.maximum(times.searchsorted(due) - 1, 0)])
 
 
-def attach_recorders(blueprint: Blueprint) -> list[Recorder]:
-    blueprint.probes, recorders = [], []
+class CountRecorder(NamedTuple):
+    """The vector of an APCount, which holds the time of its nth spike as the nth element."""
+
+    counter: ref[APCountPoint]
+    column: int
+
+    def add(self, times: Array, samples: Array, dt: float, is_first: bool) -> None:
+        if (counter := self.counter()) is None or (vector := counter._times) is None:
+            return
+        counts = samples[:, self.column]
+        if is_first and len(vector.resize(counts[0])):
+            vector[-1] = counter.time
+        for step in np.flatnonzero(np.diff(counts) > 0) + 1:
+            vector.resize(counts[step])[-1] = times[step]
+
+
+def attach_recorders(blueprint: Blueprint) -> list[Recorder | CountRecorder]:
+    blueprint.probes = []
+    recorders: list[Recorder | CountRecorder] = []
+    for counter in list(APCountPoint._recording):
+        if counter._times is not None and (tap := tap_of(Pointer(counter, "n"))):
+            recorders.append(CountRecorder(ref(counter), len(blueprint.probes)))
+            blueprint.probes.append(tap)
     for vector in list(VECTORS.values()):
         if (attachment := vector._recording) is None:
             continue

@@ -1,27 +1,8 @@
 """Corners of `h` in which a difference from NEURON would be silent: `corners.py neuron|bbs` prints them as JSON."""
 
-import gc
-import importlib
 import itertools
-import json
-import sys
 
-h = importlib.import_module(sys.argv[1]).h
-h.load_file("stdrun.hoc")
-
-
-def ball(channel="pas", amp=0.0):
-    soma = h.Section(name="soma")
-    soma.L = soma.diam = 18
-    soma.insert(channel)
-    clamp = h.IClamp(soma(0.5))
-    clamp.dur, clamp.amp = 1e9, amp
-    return soma, clamp
-
-
-def run(until):
-    h.finitialize(-68)
-    h.continuerun(until)
+from cases import ball, h, report, run
 
 
 def a_step_before_any_start():
@@ -202,9 +183,4 @@ def vectors():
     return [empty.min(), empty.max(), empty.min_ind(), empty.max_ind(), list(old), list(new)]
 
 
-results = {}
-for name, corner in list(globals().items()):
-    if getattr(corner, "__module__", "") == "__main__" and corner not in (ball, run):
-        results[name] = corner()
-        gc.collect()
-print("@" + json.dumps(results))
+report(globals())

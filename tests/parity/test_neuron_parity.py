@@ -17,7 +17,9 @@ def assert_alike(ours, theirs, where="the result"):
         assert ours == (theirs if isinstance(theirs, str) else pytest.approx(float(theirs), rel=1e-12, abs=1e-6)), where
 
 
-@pytest.mark.parametrize("script", ["interface.py", "corners.py"])
+@pytest.mark.parametrize(
+    "script", ["interface.py", "corners.py", "anatomy.py", "point_processes.py", "vectors_and_files.py"]
+)
 def test_the_calls_of_h_answer_as_neurons_do(job, script):
     assert_alike(*(job(0, TESTS / "parity" / script, simulator).value for simulator in ("bbs", "neuron")))
 
