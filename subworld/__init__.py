@@ -27,7 +27,7 @@ from .model.mechanism import (
 from .model.places import Place
 from .moved import keep_old_names
 from .ranks.group import CollectiveError
-from .recording import Recording, Spikes, Trace
+from .recording import ConnectionTable, Recording, SpikeDifference, Spikes, Trace, first_difference
 from .version import __version__
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ __all__ = [
     "Channel",
     "CollectiveError",
     "ConnectionState",
+    "ConnectionTable",
     "Ensemble",
     "Exp2Syn",
     "ExpSyn",
@@ -60,11 +61,13 @@ __all__ = [
     "Recording",
     "Section",
     "SpikeDetector",
+    "SpikeDifference",
     "Spikes",
     "State",
     "Trace",
     "__version__",
     "balance",
+    "first_difference",
     "from_neuron",
     "hh",
     "load_mod",

@@ -42,6 +42,24 @@ class Spikes(NamedTuple):
         return self.times[self.gids == gid]
 
 
+class ConnectionTable(NamedTuple):
+    """Connections, as `Network.connections` lists them: five arrays with an item for each.
+
+    Attributes:
+        sources: The gids that fire.
+        targets: The gids that get the events.
+        synapses: The names of the targets' point processes; "" in a cell with no membrane.
+        weights: Their present weights.
+        delays: In ms.
+    """
+
+    sources: NDArray[np.int64]
+    targets: NDArray[np.int64]
+    synapses: NDArray[np.str_]
+    weights: NDArray[np.float64]
+    delays: NDArray[np.float64]
+
+
 class _Samples(NamedTuple):
     times: NDArray[np.float64]
     values: NDArray[np.float64]
