@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,6 +35,13 @@ def as_numbers(values: ArrayLike, what: str, lowest: float = -math.inf, infinite
     if not valid.all():
         raise ModelError(f"{what} cannot be {array[~valid].flat[0]}")
     return array
+
+
+def as_number(value: object, what: str, lowest: float, highest: float = math.inf) -> float:
+    if not (isinstance(value, Real) and lowest <= float(value) <= highest):
+        bounds = f"from {lowest:g} " + (f"to {highest:g}" if highest < math.inf else "up")
+        raise ModelError(f"{what} must be one number {bounds}, not {value!r:.80}")
+    return float(value)
 
 
 def spread(array: np.ndarray, count: int, what: str) -> np.ndarray:

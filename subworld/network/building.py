@@ -3,46 +3,27 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..engine.arguments import alike, as_gids, as_numbers, as_waveform, spread
-from ..engine.blueprint import Blueprint, Play, Tap
-from ..engine.population import distinct
-from ..engine.simulation import Simulation
-from ..engine.wiring import Namer, narrow, unowned
+from ..engine.blueprint import Play, Tap
+from ..engine.wiring import Namer, unowned
 from ..kernel.tables import SPIKE, Integers, Reals
 from ..model.builtin import SpikeTimes
 from ..model.cell import GEOMETRY, Cell, check_geometry, values_by_part
 from ..model.mechanism import ArtificialCell, ModelError
-from ..ranks import group as groups
 from ..recording import Spikes
 from .atlas import Atlas
+from .connecting import Connecting
 
 
-class Building:
+class Building(Connecting):
     def __init__(self, rate_tables: bool, name: Namer) -> None:
-        self._name = name
-        self._group = groups.current()
-        self._blueprint = Blueprint(bool(rate_tables), self._name)
-        self._population = self._blueprint.population
+        super().__init__(rate_tables, name)
         self._atlas = Atlas(self._population)
         self._dealt = 0
-        self._only: Integers | None = None
-        self._projections: list[tuple[int, NDArray[np.bool_]]] = []  # each one's first connection here, and which
         self._probes: dict[tuple[int, str], Tap] = {}
         self._region_probes: dict[tuple[int, str], list[str]] = {}  # the paths of each one's segments
-        self._simulation: Simulation | None = None
-        self._settings: object = None  # those with which the simulation was last configured
-
-    @property
-    def rank(self) -> int:
-        """This rank's number among those that hold the network, from 0."""
-        return self._group.rank
-
-    @property
-    def size(self) -> int:
-        """The number of ranks that hold the network."""
-        return self._group.size
 
     def add_cells(self, cell: Cell | ArtificialCell, gids: ArrayLike, ranks: ArrayLike | None = None) -> None:
         """Adds one cell of a type for each gid.
@@ -107,59 +88,6 @@ class Building:
             if point not in list(cohort.anatomy.outputs)[1:]:
                 raise ModelError(f"{point!r} is not one of the cell's further points that fire")
             cohort.further_outputs.append((slots, list(cohort.anatomy.outputs).index(point), outputs[here][which]))
-
-    def connect(
-        self, sources: ArrayLike, targets: ArrayLike, synapse: str | None = None, *, weight: ArrayLike, delay: ArrayLike
-    ) -> int:
-        """Makes a connection from each source to its target. A single value stands for all connections.
-
-        Args:
-            sources: The gids that fire. They may be added later.
-            targets: The gids that get the events. They must have been added.
-            synapse: The name of the targets' point process. It may be left out where there is only one synapse.
-            weight: What the synapse gets with each event: µS for `ExpSyn` and `Exp2Syn`.
-            delay: In ms. Between cells it is at least `dt`; from a source with no input it may be 0.
-
-        Returns:
-            A number for `set_connections`.
-
-        Raises:
-            ModelError: The lengths differ, a value is not finite, or there is no such target or synapse. A source
-                that does not exist, and a delay that is too short, are found when the run starts.
-        """
-        source, target, weights, delays = alike(
-            sources=as_gids(sources, "sources"),
-            targets=as_gids(targets, "targets"),
-            weight=as_numbers(weight, "weight"),
-            delay=as_numbers(delay, "delay", lowest=0),
-        )
-        numbers, here = self._locate(target)
-        first = self._blueprint.wiring.count
-        self._simulation = None
-        source = narrow(source[here])
-        self._blueprint.wiring.add(source, numbers, synapse, weights[here], delays[here])
-        self._projections.append((first, here))
-        return len(self._projections) - 1
-
-    def set_connections(self, number: int, *, weight: ArrayLike | None = None, delay: ArrayLike | None = None) -> None:
-        """Changes the connections of one call of `connect`, also in the middle of a run.
-
-        Args:
-            number: What that call returned.
-            weight: One for all, or one for each. None leaves them.
-            delay: The same for the delays, in ms. Events that are under way keep their times.
-
-        Raises:
-            ModelError: The length does not fit, or a value is not finite.
-        """
-        first, here = self._projections[number]
-        connections = self._blueprint.wiring.connections
-        part = self._blueprint.wiring.where(slice(first, first + np.count_nonzero(here)))
-        if weight is not None:
-            connections.weight[part] = spread(as_numbers(weight, "weight"), len(here), "weight")[here]
-        if delay is not None:
-            connections.delay[part] = spread(as_numbers(delay, "delay", 0), len(here), "delay")[here]
-            self._settings = None
 
     def transfer(self, sources: ArrayLike, source_path: str, targets: ArrayLike, target_path: str) -> None:
         """At each step, copies a variable of each source into one of its target, as a `HalfGap` needs.
@@ -249,18 +177,6 @@ class Building:
             selection.cohort.row(paths[0])
             taps |= {number: [Tap(number, each) for each in paths] for number in numbers[selection.which].tolist()}
         return [(gid, taps[number]) for gid, number in zip(gids[here].tolist(), numbers.tolist())]
-
-    def _locate(self, gids: Integers) -> tuple[Integers, NDArray[np.bool_]]:
-        """The numbers of the cells that are on this rank, and which of the gids those are."""
-        numbers = self._population.numbers(gids)
-        here = numbers >= 0
-        if here.all():
-            return numbers, here
-        if self._only is None:
-            if self.size == 1:
-                raise unowned(self._name(gids[~here][0]))
-            self._blueprint.elsewhere.append(distinct(gids[~here]))
-        return numbers[here], here
 
     # Variables
 
