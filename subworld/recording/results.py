@@ -33,6 +33,8 @@ class Spikes(NamedTuple):
             raise ValueError(f"spikes need as many gids as times, not {who.shape} and {when.shape}")
         if not np.isfinite(when).all():
             raise ValueError(f"a spike's time cannot be {when[~np.isfinite(when)][0]}")
+        if _are_in_order(when, who):  # as those from a file are, and a sort would take most of the time to load it
+            return cls(when.copy(), who)
         order = np.lexsort((who, when))
         who = who[order]  # which frees the first copy, before the times need room
         return cls(when[order], who)
@@ -40,6 +42,11 @@ class Spikes(NamedTuple):
     def of(self, gid: int) -> NDArray[np.float64]:
         """The times in ms at which the cell with this `gid` fired; an empty array if it never did."""
         return self.times[self.gids == gid]
+
+
+def _are_in_order(times: NDArray[np.float64], gids: NDArray[np.int64]) -> bool:
+    earlier, later = times[:-1], times[1:]
+    return bool(((earlier < later) | ((earlier == later) & (gids[:-1] <= gids[1:]))).all())
 
 
 class ConnectionTable(NamedTuple):
@@ -55,7 +62,7 @@ class ConnectionTable(NamedTuple):
 
     sources: NDArray[np.int64]
     targets: NDArray[np.int64]
-    synapses: NDArray[np.str_]
+    synapses: np.ndarray
     weights: NDArray[np.float64]
     delays: NDArray[np.float64]
 

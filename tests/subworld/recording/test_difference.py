@@ -29,6 +29,14 @@ def test_it_is_the_earliest_of_each_cells_first(shared, only_a, only_b, toleranc
     assert first_difference(a, as_pair(only_a + shared)) is None
 
 
+@given(SPIKES, st.sampled_from([list, sorted, lambda spikes: sorted(spikes, key=lambda spike: spike[0])]))
+def test_spikes_come_out_sorted_and_as_a_copy_in_whichever_order_they_were(spikes, arrange):
+    times, gids = map(np.array, as_pair(arrange(spikes)))
+    result = Spikes.sorted(times, gids)
+    times[:] = gids[:] = -1
+    assert list(zip(*result)) == sorted(spikes)
+
+
 def test_it_takes_a_run_in_any_form_and_prints_as_a_sentence(tmp_path):
     one, other = Recording(([1, 2, 3], [7, 4, 7])), Recording(([1, 2, 3.5], [7, 4, 7]))
     one.save(tmp_path / "one.csv")
