@@ -13,6 +13,7 @@ from .fitting.protocols import Protocol, Ramp, Step, find_steps
 from .fitting.spike_measures import coincidence_factor, early_spike_error, spike_time_error, van_rossum, victor_purpura
 from .fitting.targets import FeatureTarget, TraceTarget
 from .fitting.trace_measures import feature_scores, features, spike_times, trace_error
+from .methods.annealing import Annealing
 from .methods.base import Method
 from .methods.cma import CMAES
 from .methods.genesis import Genesis
@@ -36,6 +37,7 @@ __all__ = [
     "CMAES",
     "IBEA",
     "NSGA2",
+    "Annealing",
     "BbsfarmError",
     "Choice",
     "FeatureTarget",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 
+from .annealing import Annealing
 from .base import Method
 from .cma import CMAES
 from .genesis import Genesis
@@ -14,7 +15,8 @@ from .nsga2 import NSGA2
 from .sweeps import Grid, Random, Sobol
 
 METHODS: dict[str, type[Method]] = {
-    kind.__name__.lower(): kind for kind in (Genetic, CMAES, Guided, NSGA2, IBEA, Random, Sobol, Grid, Genesis)
+    kind.__name__.lower(): kind
+    for kind in (Genetic, CMAES, Guided, Annealing, NSGA2, IBEA, Random, Sobol, Grid, Genesis)
 }
 
 

@@ -82,7 +82,8 @@ def minimize(
             It is copied at the start, and no trial sees what another has changed in it.
         space: By name, a `Real`, an `Integer` or a `Choice` for each parameter.
         pc: The context. Without one, a serial search calls the objective itself, not a copy.
-        method: "genetic", "cmaes", "guided", "nsga2", "ibea", "random", "sobol", "grid", "genesis", or a `Method`.
+        method: "genetic", "cmaes", "guided", "annealing", "nsga2", "ibea", "random", "sobol", "grid", "genesis", or a
+            `Method`.
         evaluations: The search ends after this many trials, those in the journal included. None for no limit.
             If it is not given, a grid that has an end runs to that.
         seed: A whole number from 0 up.

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from objectives import METHODS, SPACE, Climber, flaky
+from objectives import SPACE, Climber, flaky
 from threadpoolctl import threadpool_limits
 
 from optimize import Genetic, Real, minimize, trial_seed
-from optimize.methods import method_from
+from optimize.methods import METHODS, method_from
 
 STORED = Path(__file__).with_name("histories-1.json")
 
@@ -30,7 +30,7 @@ def tied(count):
 
 
 CASES = {
-    **{method: (flaky, {"method": method}) for method in METHODS if method not in ("guided", "ibea")},
+    **{method: (flaky, {"method": method}) for method in METHODS if method not in ("guided", "annealing", "ibea")},
     "a user's method": (flaky, {"method": Climber()}),
     "a user's subclass": (flaky, {"method": Restless()}),
     "a long seed and a small window": (flaky, {"seed": 2**70 + 3, "window": 5}),

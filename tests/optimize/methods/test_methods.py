@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from objectives import METHODS, PLANE, SPACE, Climber, bowl, flaky, mixed
+from objectives import PLANE, SPACE, Climber, bowl, flaky, mixed
 from two_minima import SPACE as TWO_MINIMA
 from two_minima import distance
 
 from optimize import CMAES, Choice, Grid, Integer, Real, Trial, maximize, minimize
-from optimize.methods import method_from
+from optimize.methods import METHODS, method_from
 from optimize.search.study import Study
 from optimize.space import Space
 
@@ -79,7 +79,7 @@ def test_the_two_minima():
     assert 0.05 < median("genesis") < 1
 
 
-@pytest.mark.parametrize("method", ["genetic", "cmaes", CMAES(population=12)])
+@pytest.mark.parametrize("method", ["genetic", "cmaes", CMAES(population=12), "annealing"])
 def test_a_mixed_space_is_solved(method):
     best = search(mixed, SPACE, method=method, evaluations=1500, seed=1).best
     assert best.params == {"x": pytest.approx(1, abs=0.02), "g": pytest.approx(1, abs=0.05), "n": 4, "kind": (1, 2)}

@@ -7,9 +7,10 @@ import json
 import numpy as np
 import pytest
 from launching import BIN
-from objectives import METHODS, PLANE, SPACE, Climber, bowl, mixed
+from objectives import PLANE, SPACE, Climber, bowl, mixed
 
 from optimize import Choice, Grid, Integer, JournalError, Real, SearchError, minimize, read_journal
+from optimize.methods import METHODS
 
 TAUS = {f"tau{k}": Real(1, 50) for k in range(4)}
 

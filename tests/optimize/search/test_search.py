@@ -4,9 +4,10 @@ import itertools
 import time
 
 import pytest
-from objectives import METHODS, PLANE, SPACE, bowl, flaky, mixed
+from objectives import PLANE, SPACE, bowl, flaky, mixed
 
 from optimize import Choice, Integer, Real, SearchError, maximize, minimize, trial_seed
+from optimize.methods import METHODS
 
 
 def test_one_seed_gives_the_same_trials_on_any_number_of_ranks(job):
@@ -16,6 +17,7 @@ def test_one_seed_gives_the_same_trials_on_any_number_of_ranks(job):
         pc = ParallelContext()
         pc.subworlds(int(sys.argv[1]))
         pc.runworker()
+        from optimize.methods import METHODS
         for method in METHODS:
             objective = uneven_pair if method == "nsga2" else uneven
             result = minimize(objective, SPACE, pc=pc, method=method, evaluations=140, seed=2, progress=False)

@@ -9,9 +9,10 @@ import pytest
 from journals import SEARCH, committed
 from launching import IS_MPICH
 from models import DATA
-from objectives import METHODS, PLANE, SPACE, Climber, bowl, flaky
+from objectives import PLANE, SPACE, Climber, bowl, flaky
 
 from optimize import Choice, Genetic, JournalError, Real, SearchError, maximize, minimize, read_journal, trial_seed
+from optimize.methods import METHODS
 
 
 @pytest.fixture
