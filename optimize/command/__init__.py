@@ -15,6 +15,7 @@ from ..storage import export
 from ..storage.contents import read
 from . import check, fit, report, run, status
 from .fit import flags, job
+from .logs import Logs
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -27,6 +28,7 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("--mpiexec", metavar="COMMAND", help="the launcher and its options, such as 'srun'")
     command.add_argument("-m", action="store_true", dest="is_module", help="the script is a module, as in python -m")
     command.add_argument("--as-neuron", action="store_true", help="`import neuron` gives bbs, in every file")
+    command.add_argument("--logs", metavar="FOLDER", help="append each rank's output to FOLDER/rank-N.log")
     command.add_argument("script")
     command.add_argument("args", nargs=argparse.REMAINDER)
 
@@ -67,7 +69,8 @@ def _execute(args: argparse.Namespace) -> int:
     if args.command == "run":
         if args.as_neuron:
             run.stand_in_for_neuron()
-        return run.supervise(args.ranks, args.mpiexec, run.python_args(args.script, args.is_module) + args.args)
+        python_args = run.python_args(args.script, args.is_module) + args.args
+        return run.supervise(args.ranks, args.mpiexec, python_args, None if args.logs is None else Logs(args.logs))
     if args.command == "check":
         return check.check()
     contents = read(args.journal)

@@ -20,6 +20,7 @@ from subworld.ranks.mpi import report
 from ..search.supervision import EXITED, RAISED, STEP, VARIABLE, Notes, all_notes
 from ..storage.contents import read
 from ..storage.errors import JournalError
+from .logs import Logs
 
 _FRUITLESS = 3  # deaths in a row with no progress, after which a restart is pointless
 _FATAL = (signal.SIGKILL, signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS)
@@ -70,11 +71,11 @@ def python_args(script: str, is_module: bool) -> list[str]:
     return [script]
 
 
-def _command(ranks: int, mpiexec: str | None, args: list[str]) -> list[str]:
+def _command(ranks: int, mpiexec: str | None, args: list[str], logs: Logs | None) -> list[str]:
     if ranks < 1:
         raise ValueError(f"-n must be 1 or more, not {ranks}")
     prefix = [*(shlex.split(mpiexec) if mpiexec else launcher.find()), "-n", str(ranks)] if mpiexec or ranks > 1 else []
-    return [*prefix, sys.executable, *args]
+    return [*prefix, *(logs.python(ranks) if logs else [sys.executable]), *args]
 
 
 class _Reached(NamedTuple):
@@ -132,9 +133,15 @@ def _notes_folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix=".bbsfarm-", dir=os.getcwd() if is_shared else None)
 
 
-def supervise(ranks: int, mpiexec: str | None, args: list[str]) -> int:
+def supervise(ranks: int, mpiexec: str | None, args: list[str], logs: Logs | None = None) -> int:
     """Runs Python with these arguments on each rank. Returns the exit status."""
-    command = _command(ranks, mpiexec, args)
+    status = _run_and_restart(_command(ranks, mpiexec, args, logs))
+    if logs and status not in (0, 128 + signal.SIGINT, 128 + signal.SIGTERM):
+        report(f"the job has failed. {logs.last_words()}")
+    return status
+
+
+def _run_and_restart(command: list[str]) -> int:
     with _notes_folder() as folder:
         job = _Job(command, folder)
         reached = None

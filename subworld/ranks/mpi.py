@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import mpi4py
 
-from . import inheritance, threads
+from . import inheritance, output, threads
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm as Communicator
@@ -31,6 +31,8 @@ _MAIN_THREAD = threading.main_thread().ident
 _PMI_FD = os.environ.get("PMI_FD", "")
 
 on_script_error: list[Callable[[], None]] = []  # what to call before an uncaught exception ends the job
+aborts_on_error = True  # else a rank with an uncaught exception ends as it would by sys.exit(1)
+_terminal = output.terminal()
 _has_started = False
 _is_inherited = False  # this process is a forked child, and the MPI in it is its parent's
 _reporting = threading.RLock()
@@ -165,8 +167,12 @@ def _refuse(rank: int, message: str) -> NoReturn:
 
 def report(message: str) -> None:
     """One write, so that the lines of different ranks do not mix."""
+    text = f"bbsfarm: {message.rstrip()}\n"
     with _reporting:
-        sys.stderr.write(f"bbsfarm: {message.rstrip()}\n")
+        if _terminal is not None:
+            with suppress(OSError):
+                os.write(_terminal, text.encode(errors="backslashreplace"))
+        sys.stderr.write(text)
         sys.stderr.flush()
 
 
@@ -196,6 +202,9 @@ def _abort_on_uncaught_exception() -> None:
             if rank:
                 time.sleep(2)  # Ctrl-C reaches every rank; the master speaks for all
             abort(f"interrupted on rank {rank}", 130)
+        if not aborts_on_error:
+            users_hook(kind, error, trace)
+            return report(f"rank {rank} has ended its script with {error!r:.200}, and waits for the others to end")
         if users_hook is not sys.__excepthook__:
             users_hook(kind, error, trace)
             abort("")

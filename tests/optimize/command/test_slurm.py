@@ -69,6 +69,12 @@ def test_an_error_in_the_script_is_not_restarted(launcher, run):
     assert "AttributeError" in outcome.err
 
 
+def test_each_rank_has_its_own_log(launcher, run, tmp_path):
+    source = "pc = ParallelContext(); print('I am', pc.id()); pc.barrier(); 1 / (pc.id() - 2); pc.barrier()"
+    assert "ZeroDivisionError" in run("--logs", "logs", launcher.script(source)).finish(None).err
+    assert [(tmp_path / f"logs/rank-{k}.log").read_text()[:7] for k in range(3)] == [f"I am {k}\n" for k in range(3)]
+
+
 def test_a_child_of_a_task_is_no_rank(launcher, run):
     source = """
         import subprocess
