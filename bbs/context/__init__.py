@@ -6,12 +6,14 @@ from subworld.compat.parallel import ParallelNetwork
 
 from .collectives import Collectives
 from .futures import Futures
+from .health import Health
 from .posting import Posting
+from .remote import Remote
 from .tasks import Tasks
 from .timing import Timing
 
 
-class ParallelContext(Tasks, Posting, Futures, Collectives, Timing, ParallelNetwork):
+class ParallelContext(Tasks, Posting, Futures, Remote, Collectives, Timing, Health, ParallelNetwork):
     """NEURON's bulletin board, subworlds, collectives and parallel networks.
 
     Every rank runs the script as far as `runworker()`. From there the master alone goes on, and submits tasks::
@@ -29,7 +31,7 @@ class ParallelContext(Tasks, Posting, Futures, Collectives, Timing, ParallelNetw
     rank of the subworld makes; if they make different ones, each gets a CollectiveError.
 
     Args:
-        nhost: A number has no effect, as in NEURON. A communicator counts as `comm`.
+        nhost: The number of ranks to expect; another gives a warning. A communicator counts as `comm`.
         comm: The mpi4py communicator to use as the world. By default, all ranks of the job.
 
     Raises:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import warnings
 from numbers import Real
 from typing import cast
 
@@ -20,10 +21,14 @@ def _receivers_own(kind: type[Base], number: int | None) -> object:
 class Base:
     def __init__(self, nhost: float | Communicator | None = None, *, comm: Communicator | None = None) -> None:
         if nhost is not None and not isinstance(nhost, Real):
+            if comm is not None:
+                raise TypeError(f"with comm, nhost must be a number or be left out, not {nhost!r}")
             comm = cast(Communicator, nhost)
         if comm is not None and not (hasattr(comm, "Idup") and comm):
             raise TypeError(f"expected an mpi4py communicator that this rank belongs to, not {comm!r}")
         self._world = world = the_world(comm)
+        if isinstance(nhost, Real) and nhost != world.size and world.rank == 0:
+            warnings.warn(f"nhost={nhost} starts no ranks: the launcher has started {world.size}", stacklevel=2)
         self._host = world.host
         self._userids = itertools.count(1)
         self._number = None

@@ -116,11 +116,12 @@ class Collectives(Base):
     def py_alltoall(self, items: Sequence[object], buffer_size: int = 0) -> Any:
         """Sends item k of `items` to rank k, and returns the list of what each rank has sent here. Collective.
 
-        With `buffer_size` -1 it sends nothing, and returns the bytes that would be sent and received. Other sizes
-        make no difference. Raises ValueError unless there is one item for each rank.
+        With `buffer_size` -1 it sends nothing, and returns the bytes that would be sent and received. From 0 up it
+        is NEURON's first size for a buffer that grows as needed; ours always has the size needed. Raises ValueError
+        for any other, and unless there is one item for each rank.
         """
         group = self._world.for_collective()
-        if buffer_size == -1:
+        if whole_number(buffer_size, "buffer_size", -1) == -1:
             sizes = [0 if item is None else len(dumps(item)) for item in items]
             return sum(sizes), sum(group.alltoall(sizes, "py_alltoall (sizes)"))
         return group.alltoall(items, "py_alltoall")
@@ -129,21 +130,21 @@ class Collectives(Base):
         """A list of each rank's `value`, which may be any object, in rank order. Collective."""
         return self._world.for_collective().allgather(value, "py_allgather")
 
-    def py_gather(self, value: Item, root: int) -> list[Item] | None:
+    def py_gather(self, value: Item, root: int = 0) -> list[Item] | None:
         """On the rank `root`, a list of each rank's `value`; None on the others. Collective.
 
         Raises ValueError if there is no such rank.
         """
         return self._world.for_collective().gather(value, whole_number(root, "the root"), "py_gather")
 
-    def py_scatter(self, items: Sequence[Item], root: int) -> Item:
+    def py_scatter(self, items: Sequence[Item], root: int = 0) -> Item:
         """On each rank k, item k of the `items` that the rank `root` gives. Collective.
 
         Raises ValueError if there is no such rank, or it does not give one item for each rank.
         """
         return self._world.for_collective().scatter(items, whole_number(root, "the root"), "py_scatter")
 
-    def py_broadcast(self, value: Item, root: int) -> Item:
+    def py_broadcast(self, value: Item, root: int = 0) -> Item:
         """A copy of the `value` that the rank `root` gives, which may be any object. Collective.
 
         Raises ValueError if there is no such rank.

@@ -10,14 +10,18 @@ import concurrent.futures as futures
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Any, TypeVar
+
+from subworld.checks import whole_number
 
 from ..execution.frames import Ticket
 from ..execution.isolation import Isolated
 from ..execution.world import World
-from ..transport.pickling import thaw
+from ..transport.pickling import Wrapper, thaw
 from .courier import Courier, courier_of
 
 Value = TypeVar("Value")
@@ -240,15 +244,25 @@ class Executor(futures.Executor):
         *iterables: Iterable[object],
         timeout: float | None = None,
         chunksize: int = 1,
-        **_: object,
+        buffersize: int | None = None,
     ) -> Iterator[Value]:
         """Submits `fn` for each item of the `iterables`, and yields the results in order.
 
         It raises the first failure, or TimeoutError `timeout` seconds after this call; the tasks not yet started are
-        then cancelled. `chunksize` has no effect: each item is a task.
+        then cancelled. A task takes up to `chunksize` items, and fails as a whole; only one, if the executor has a
+        timeout, retries or isolation, as those hold for each item. With `buffersize`, only so many tasks are ahead of
+        the results that have been read. Raises ValueError if either is not a whole number from 1 up.
         """
         until = None if timeout is None else time.monotonic() + timeout
-        return in_order([self.submit(fn, *args) for args in zip(*iterables)], until)
+        chunksize = whole_number(chunksize, "chunksize", 1)
+        ahead = None if buffersize is None else whole_number(buffersize, "buffersize", 1)
+        rows = zip(*iterables)
+        if chunksize == 1 or self._timeout or self._retries or self._isolate:
+            tasks = (self.submit(fn, *args) for args in rows)
+            return in_order(list(islice(tasks, ahead)), until, tasks)
+        self._world.warn_of_globals(fn)
+        tasks = (self.submit(_Chunk(fn), chunk) for chunk in iter(lambda: list(islice(rows, chunksize)), []))
+        return (value for values in in_order(list(islice(tasks, ahead)), until, tasks) for value in values)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Takes no more tasks. `cancel_futures` drops those not yet started, and `wait` waits for the rest."""
@@ -271,14 +285,23 @@ class Executor(futures.Executor):
         self.shutdown(wait=kind is None)
 
 
-def in_order(submitted: list[Future], until: float | None = None) -> Iterator[Any]:
-    """The results. After a failure, which is raised, the rest are abandoned."""
-    submitted.reverse()
+class _Chunk(Wrapper):
+    """A task that calls the function for each of several rows of arguments."""
+
+    def __call__(self, rows: list[tuple[object, ...]]) -> list[object]:
+        return [self.function(*args) for args in rows]
+
+
+def in_order(submitted: list[Future], until: float | None = None, more: Iterable[Future] = ()) -> Iterator[Any]:
+    """The results. Each makes room for one of `more`. After a failure, which is raised, the rest are abandoned."""
+    waiting, more = deque(submitted), iter(more)
+    submitted.clear()  # a result that has been read is not kept
     try:
-        while submitted:
-            yield submitted[-1].result(None if until is None else until - time.monotonic())
-            submitted.pop()
+        while waiting:
+            yield waiting[0].result(None if until is None else until - time.monotonic())
+            waiting.popleft()
+            waiting.extend(islice(more, 1))
     except (Exception, KeyboardInterrupt):
-        for future in submitted:
+        for future in reversed(waiting):
             future._abandon()
         raise

@@ -1,4 +1,4 @@
-"""Maps, executors, remote calls and the barrier over all subworlds."""
+"""Maps, executors and the barrier over all subworlds."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import concurrent.futures
 import math
 import time
 from collections.abc import Callable, Iterable
-from typing import Any, Literal, TypeVar
+from typing import TypeVar
 
 from subworld.checks import seconds, whole_number
 
@@ -14,11 +14,10 @@ from ..core.messages import Accepts, Awaited
 from ..execution.isolation import check_isolation
 from ..transport.failure import DeadlockError
 from .base import Base
-from .executor import Executor, in_order
+from .executor import Executor
 from .mapping import map_tasks
 
 Value = TypeVar("Value")
-Subworlds = int | Iterable[int] | Literal["all", "others"]
 
 
 class Futures(Base):
@@ -50,43 +49,6 @@ class Futures(Base):
         """
         self._world.warn_of_globals(function)
         return map_tasks(self._host, function, zip(*iterables))
-
-    def call_async(self, where: Subworlds, function: Callable[..., object], /, *args: object, **kwargs: object) -> Any:
-        """Like `call`, with the same `where`, `function`, `args` and `kwargs`, but does not wait.
-
-        Returns a `concurrent.futures.Future`, or a list of them.
-        """
-        self._host.ledger()
-        leaders = self._world.hosts
-        if isinstance(where, str):
-            if where not in ("all", "others"):
-                raise ValueError(f'expected a subworld\'s number, a list of them, "all" or "others", not {where!r}')
-            where = [k for k in range(len(leaders)) if where == "all" or k != self.id_bbs()]
-        numbers = [whole_number(number, "a subworld") for number in (where if isinstance(where, Iterable) else [where])]
-        for number in numbers:
-            if number >= len(leaders):
-                raise ValueError(f"there is no subworld {number}; they are 0 to {len(leaders) - 1}")
-        futures = [Executor(self._world, pinned=leaders[k]).submit(function, *args, **kwargs) for k in numbers]
-        return futures if isinstance(where, Iterable) else futures[0]
-
-    def call(self, where: Subworlds, function: Callable[..., object], /, *args: object, **kwargs: object) -> Any:
-        """Runs a task on chosen subworlds, and waits for it. Calls to one subworld start in order.
-
-        Args:
-            where: A subworld's `id_bbs`, a list of them, "all" or "others".
-            function: What all ranks of each of them call.
-            *args: Its arguments.
-            **kwargs: Its keyword arguments.
-
-        Returns:
-            The result; for anything but a single number, a list of them.
-
-        Raises:
-            ValueError: There is no such subworld.
-            Exception: Whatever the function raised.
-        """
-        futures = self.call_async(where, function, *args, **kwargs)
-        return list(in_order(futures)) if isinstance(futures, list) else futures.result()
 
     def barrier_all(self, timeout: float | None = None) -> None:
         """Waits for all subworlds. In a task every rank of the subworld calls it, as with any collective.

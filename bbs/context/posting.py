@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import deque
 from numbers import Integral, Real
 from typing import Any
@@ -133,7 +134,10 @@ class Posting(Base):
 
         Raises TypeError if it is no string, and leaves it; IndexError if none is left.
         """
-        return self._next("string", None if isinstance(target, str) else target)
+        if isinstance(target, str):
+            warnings.warn('a str cannot be filled: use what upkstr() returns, or give it h.ref("")', stacklevel=2)
+            target = None
+        return self._next("string", target)
 
     def upkvec(self, target: vectors.Fillable | None = None) -> Any:
         """The next item, a vector: in `target`, or else as a `Vector` if it was one, or as a numpy array.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from numbers import Real
 from typing import Any
 
@@ -116,7 +117,7 @@ class Tasks(Base):
         printed, and the job's exit status is 1.
 
         Args:
-            *args: What to run and its arguments, in one of the forms of `submit`.
+            *args: What to run and its arguments, in one of the forms of `submit`. A userid gives a warning.
             **kwargs: Its keyword arguments.
 
         Raises:
@@ -126,7 +127,9 @@ class Tasks(Base):
             raise RuntimeError("context() can be called only by the master's script, not by a task or a worker")
         if not self._world.farming and self._world.size > 1:
             raise RuntimeError("context() comes after runworker(); before it, every rank runs the script anyway")
-        _, function, args = calls.parse(args)
+        userid, function, args = calls.parse(args)
+        if userid is not None:
+            warnings.warn("a context call gives no result, so nothing carries its userid", stacklevel=2)
         self._host.submit_context(name_of(function), calls.InScript(function), args, kwargs)
         self._world.has_sent_context = True
         if self._world.drift:
@@ -139,4 +142,6 @@ class Tasks(Base):
         """
         if flag is not None and self._world.rank == MASTER:
             self._host.works_on_jobs = bool(flag)
+        elif flag is not None and self._world.in_task:
+            warnings.warn("only the master can change master_works_on_jobs; call it in the script", stacklevel=2)
         return int(self._host.works_on_jobs)

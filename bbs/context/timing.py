@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 
 from subworld.timers import Part, timers
 
@@ -65,5 +66,7 @@ class Timing(Base):
             for total in timers.mechanisms.values():
                 total[0] = 0.0
             return 0.0
+        if not isinstance(mechanism, str) and mechanism not in _MECHANISM_TYPES:
+            warnings.warn(f"mech_time knows only the type numbers {_MECHANISM_TYPES}; give a name", stacklevel=2)
         name = mechanism if isinstance(mechanism, str) else _MECHANISM_TYPES.get(mechanism, "")
         return float(timers.mechanisms[name][0]) if name in timers.mechanisms else 0.0

@@ -20,7 +20,7 @@ from subworld.ranks import inheritance
 from subworld.ranks.mpi import report
 
 from ..transport.failure import Failure, Forwarded, capture
-from ..transport.pickling import freeze, freeze_function, name_of, thaw, thaw_function
+from ..transport.pickling import Wrapper, freeze, thaw
 from .children import exit_with, flush_output, kill_orphans, mark_as_isolated
 from .watchdog import run_users_code
 from .world import World, stay_in, the_world
@@ -43,23 +43,11 @@ def check_isolation(isolate: object) -> bool:
     return bool(isolate)
 
 
-class Isolated:
-    """A task that calls the `function` in a child."""
-
-    def __init__(self, function: Callable[..., object]) -> None:
-        self._function = function
-        self.__name__ = name_of(function)
-
-    def __reduce__(self) -> tuple[object, ...]:
-        """The function travels as it would by itself: an early object that cannot be copied, by name."""
-        return _thawed, (freeze_function(self._function),)
+class Isolated(Wrapper):
+    """A task that calls the function in a child."""
 
     def __call__(self, /, *args: object, **kwargs: object) -> Any:
-        return run_isolated(self._function, args, kwargs)
-
-
-def _thawed(frozen: bytes) -> Isolated:
-    return Isolated(thaw_function(frozen))
+        return run_isolated(self.function, args, kwargs)
 
 
 def run_isolated(function: Callable[..., object], args: tuple[object, ...], kwargs: Mapping[str, object]) -> Any:

@@ -104,6 +104,11 @@ class World:
         """The world ranks of those who can still run tasks."""
         return self.leaders[:1] if self.closed else self.leaders
 
+    def size_of(self, subworld: int) -> int:
+        """How many ranks still run the tasks of the subworld with this number."""
+        bounds = [*self.leaders, self.size]
+        return 1 if self.closed else bounds[subworld + 1] - bounds[subworld]
+
     def for_collective(self) -> Group:
         """As in NEURON, the master's script may join the collectives of a context call."""
         group = self.nominal

@@ -94,6 +94,20 @@ class Method:
         return getattr(self.owner, self.__name__)(*args, **kwargs)
 
 
+class Wrapper:
+    """The base of tasks that call a user's function. That travels as it would by itself, by name if need be."""
+
+    def __init__(self, function: Function) -> None:
+        self.function = function
+        self.__name__ = name_of(function)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"function": freeze_function(self.function)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, function=thaw_function(state["function"]))
+
+
 class _Pickler(cloudpickle.Pickler):
     by_value = False  # some function or class had to be copied
 
