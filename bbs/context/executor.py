@@ -10,6 +10,7 @@ import concurrent.futures as futures
 import math
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -245,14 +246,18 @@ class Executor(futures.Executor):
         timeout: float | None = None,
         chunksize: int = 1,
         buffersize: int | None = None,
+        **unknown: object,
     ) -> Iterator[Value]:
         """Submits `fn` for each item of the `iterables`, and yields the results in order.
 
         It raises the first failure, or TimeoutError `timeout` seconds after this call; the tasks not yet started are
         then cancelled. A task takes up to `chunksize` items, and fails as a whole; only one, if the executor has a
         timeout, retries or isolation, as those hold for each item. With `buffersize`, only so many tasks are ahead of
-        the results that have been read. Raises ValueError if either is not a whole number from 1 up.
+        the results that have been read. Raises ValueError if either is not a whole number from 1 up. An `unknown`
+        keyword gives a warning.
         """
+        if unknown:
+            warnings.warn(f"map() has no use for {', '.join(unknown)}", stacklevel=2)
         until = None if timeout is None else time.monotonic() + timeout
         chunksize = whole_number(chunksize, "chunksize", 1)
         ahead = None if buffersize is None else whole_number(buffersize, "buffersize", 1)

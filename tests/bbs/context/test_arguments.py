@@ -21,6 +21,8 @@ def test_an_argument_that_can_do_nothing_gives_a_warning_or_an_error(job):
 
 def test_the_chunks_and_the_buffer_of_a_map(job):
     source = """
+        import warnings
+        warnings.simplefilter("error", UserWarning)
         pc, drawn = ParallelContext(), []
         def tagged(x, y=0): return x + y, pc.task_id()
         def items():
