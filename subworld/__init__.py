@@ -12,8 +12,23 @@ from typing import TYPE_CHECKING
 from .engine.placement import balance
 from .errors import BbsfarmError
 from .importers.nmodl import load_mod
-from .model.builtin import Exp2Syn, ExpSyn, HalfGap, IClamp, IntFire1, Izhi2007b, NetStim, SpikeDetector, hh, pas
+from .model.builtin import (
+    AlphaSynapse,
+    APCount,
+    Exp2Syn,
+    ExpSyn,
+    HalfGap,
+    IClamp,
+    IntFire1,
+    Izhi2007b,
+    NetStim,
+    SpikeDetector,
+    hh,
+    pas,
+)
 from .model.cell import Cell, Section
+from .model.clamps import SEClamp, VClamp
+from .model.integrators import IntFire2, IntFire4
 from .model.mechanism import (
     ArtificialCell,
     Channel,
@@ -37,6 +52,8 @@ if TYPE_CHECKING:
     from .network.network import Network
 
 __all__ = [
+    "APCount",
+    "AlphaSynapse",
     "ArtificialCell",
     "BbsfarmError",
     "Cell",
@@ -50,6 +67,8 @@ __all__ = [
     "HalfGap",
     "IClamp",
     "IntFire1",
+    "IntFire2",
+    "IntFire4",
     "Izhi2007b",
     "ModelError",
     "NetStim",
@@ -59,12 +78,14 @@ __all__ = [
     "Pointer",
     "RandomStream",
     "Recording",
+    "SEClamp",
     "Section",
     "SpikeDetector",
     "SpikeDifference",
     "Spikes",
     "State",
     "Trace",
+    "VClamp",
     "__version__",
     "balance",
     "first_difference",

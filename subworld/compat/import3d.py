@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model.mechanism import ModelError
-from .base import Strict, unsupported
+from .base import Strict
 from .namespace import Namespace
 from .sections import Section
 
@@ -48,16 +48,13 @@ class Import3d_GUI(Strict):
 
     Args:
         reader: An `Import3d_SWC_read` or an `Import3d_Neurolucida3`.
-        show: Whether to open NEURON's window, so it must be false.
+        show: Whether to open NEURON's window. As there with no display, none opens.
 
     Raises:
         TypeError: `reader` is neither.
-        NotImplementedError: `show` is true.
     """
 
     def __init__(self, reader: _Reader, show: float = True) -> None:
-        if show:
-            unsupported("the window of Import3d; call Import3d_GUI(reader, False)")
         if not isinstance(reader, _Reader):
             raise TypeError(f"Import3d_GUI takes an Import3d_SWC_read or an Import3d_Neurolucida3, not {reader!r}")
         self._reader = reader

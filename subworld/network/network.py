@@ -45,7 +45,7 @@ class Network(Building):
         dt: The time step in ms.
         celsius: The temperature in °C.
         rate_tables: Whether `hh` interpolates its rates in a table, as NEURON does by default.
-        seed: Keys the random streams of all `NetStim` cells.
+        seed: Keys the random streams of all `NetStim` cells, of `connect_groups`, and of drawn weights and delays.
         threads: How many threads share each rank's cells.
         record_dt: The ms between two samples of what is recorded, rounded to whole steps. By default it is `dt`.
         max_dt: For large cells that do not connect to each other. Each then takes steps of up to so many ms while it

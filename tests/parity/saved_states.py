@@ -8,7 +8,7 @@ from pathlib import Path
 
 h = import_module(sys.argv[1]).h
 pc = h.ParallelContext() if sys.argv[1] == "neuron" else import_module("bbs").ParallelContext()
-File = h.File if sys.argv[1] == "neuron" else import_module("plain_file").File
+File = h.File
 
 
 class Cell:

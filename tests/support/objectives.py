@@ -7,7 +7,6 @@ import time
 
 from optimize import Choice, Integer, Method, Real, trial_seed
 
-METHODS = ["genetic", "cmaes", "guided", "nsga2", "ibea", "random", "sobol", "grid", "genesis"]
 SPACE = {"x": Real(-2, 3), "g": Real(1e-3, 10, log=True), "n": Integer(1, 6), "kind": Choice(["a", (1, 2), None])}
 PLANE = {"x": Real(-1, 1), "y": Real(-1, 1)}
 

@@ -8,7 +8,7 @@ MODEL = """
     import shutil
     from pathlib import Path
     from bbs import h
-    from plain_file import File
+    File = h.File
     import resumable  # loads its mod files
     pc = ParallelContext()
 

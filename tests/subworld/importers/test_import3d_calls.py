@@ -44,12 +44,10 @@ def test_the_readers_are_imported_on_first_use(job):
 
 
 def test_mistakes():
-    with pytest.raises(NotImplementedError, match=r"Import3d_GUI\(reader, False\)"):
-        h.Import3d_GUI(h.Import3d_SWC_read())
     with pytest.raises(TypeError, match="Import3d_SWC_read"):
         h.Import3d_GUI("cell.swc", False)
     with pytest.raises(ModelError, match="input"):
-        h.Import3d_GUI(h.Import3d_SWC_read(), False).instantiate(None)
+        h.Import3d_GUI(h.Import3d_SWC_read()).instantiate(None)
     with pytest.raises(ModelError, match=r"pyramid\.swc, line 1"):
         h.Import3d_Neurolucida3().input(PYRAMID)
     with pytest.raises(NotImplementedError, match=r"cell\.hoc"):
