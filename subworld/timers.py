@@ -16,12 +16,15 @@ class Part(IntEnum):
     EVENT = 1
     INTEGRATE = 2
     TRANSFER = 3
+    JOINTS = 4  # solving them
 
 
 class Timers:
     def __init__(self) -> None:
         self.wait = 0.0  # for the board, or in spike exchanges
         self.step_wait = 0.0  # in spike exchanges
+        self.joint_wait = 0.0  # for the other pieces of split cells
+        self.threads: defaultdict[int, float] = defaultdict(float)  # that each has spent in time steps
         # Compiled code adds to these arrays, so they are never replaced.
         self.kernel = np.zeros(len(Part))
         self.mechanisms: defaultdict[str, NDArray[np.float64]] = defaultdict(lambda: np.zeros(1))
@@ -33,7 +36,7 @@ class Timers:
     @property
     def on_events(self) -> float:
         """The parts that compiled code times itself."""
-        return self.part(Part.SEND) + self.part(Part.EVENT) + self.part(Part.TRANSFER)
+        return self.part(Part.SEND) + self.part(Part.EVENT) + self.part(Part.TRANSFER) + self.part(Part.JOINTS)
 
     def add_run(self, seconds: float, waited: float, on_events: float) -> None:
         """The rest of these seconds went into the cells' steps."""

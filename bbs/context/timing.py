@@ -52,9 +52,12 @@ class Timing(Base):
     def vtransfer_time(self, kind: int = 0) -> float:
         """The seconds that this rank has spent moving voltages to gap junctions.
 
-        A `kind` of 1 or 2 belongs to split cells, of which there are none, and gives 0.
+        A `kind` of 1 gives those spent waiting for the other pieces of split cells, and 2 those spent solving their
+        joints. Raises ValueError for any other.
         """
-        return 0.0 if kind else timers.part(Part.TRANSFER)
+        if kind not in range(3):
+            raise ValueError(f"vtransfer_time takes 0, 1 or 2, not {kind!r}")
+        return (timers.part(Part.TRANSFER), timers.joint_wait, timers.part(Part.JOINTS))[int(kind)]
 
     def mech_time(self, mechanism: str | int | None = None) -> float:
         """The seconds that this rank has spent in one `mechanism`, given by name or by NEURON's type number.

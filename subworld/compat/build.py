@@ -21,8 +21,10 @@ from .base import Holder, Located, Place, Pointer, register, unsupported
 from .gids import gids
 from .morphology import roots
 from .netcon import NETCONS, NetCon
+from .partition import partition
 from .points import POINTS, PointObject
 from .sections import END_VOLTAGES, ION_STARTS, SECTIONS, Section
+from .splits import joints
 
 Parts = dict[str, Any]  # a cell's sections and points, by their names in its shape
 
@@ -44,7 +46,15 @@ def _shape_of(root: Section) -> tuple[Shape, Parts]:
     for k, (point, site) in enumerate(sorted(placed, key=_kind_of_placed)):
         points.append(PointShape(f"p{k}", point._kind, site))
         parts[f"p{k}"] = point
-    return Shape(tuple(sections), tuple(points), _pointers_within(parts)), parts
+    sites = tuple(site_at(part, parts[part].nseg, x) for part, x, _ in _joints_of(parts))
+    return Shape(tuple(sections), tuple(points), _pointers_within(parts), sites), parts
+
+
+def _joints_of(parts: Parts) -> list[tuple[str, float, int]]:
+    """Each with its part, its position and its sid."""
+    if not joints.at:
+        return []
+    return [(part, x, sid) for part, holder in parts.items() for x, sid in sorted(joints.at.get(holder, ()))]
 
 
 def _bindings(holder: Holder) -> Iterator[tuple[Pointer, Pointer]]:
@@ -113,15 +123,16 @@ class Build:
         self.netcons: list[ref[NetCon]] = []  # by their positions among the connections
         # Private gids follow the order of creation, which is the same on any number of ranks.
         self._private = count(-register.next_serial() - 1, -1)
-        by_shape: dict[Form, list[Parts]] = {}
+        alike: dict[tuple[Form, int], list[Parts]] = {}
+        homes = partition.homes()
         for shape, parts in _cells():
-            by_shape.setdefault(shape, []).append(parts)
-        for shape, cells in by_shape.items():
-            self._add(shape, cells)
+            alike.setdefault((shape, homes.get(parts["s0"], 0) if "s0" in parts else 0), []).append(parts)
+        for (shape, thread), cells in alike.items():
+            self._add(shape, cells, thread)
         self._connect()
         self._link(filter(attrgetter("_bindings"), holders))
 
-    def _add(self, shape: Form, cells: list[Parts]) -> None:
+    def _add(self, shape: Form, cells: list[Parts], thread: int) -> None:
         population = self.blueprint.population
         first, anatomy = population.count, population.anatomy_of(shape)
         for parts in cells:
@@ -129,12 +140,14 @@ class Build:
                 point._key = point._gid if point._is_output else -1 - point._serial
                 self.senders[point._key] = ref(point)
         keys = np.array([[parts[name]._key for name in anatomy.outputs] or [next(self._private)] for parts in cells])
-        cohort, slots = population.add(anatomy, [_column(anatomy, parts) for parts in cells], keys[:, 0])
+        cohort, slots = population.add(anatomy, [_column(anatomy, parts) for parts in cells], keys[:, 0], thread)
         cohort.further_outputs += [(slots, k, keys[:, k]) for k in range(1, keys.shape[1])]
         waking = {part: point.port(Role.WAKE) for part, point in anatomy.points.items() if point.among.code.on_wake}
         for number, (slot, parts) in enumerate(zip(slots.tolist(), cells), first):
             for part, holder in parts.items():
                 holder.__dict__["_place"] = Place(cohort, slot, number, part)
+            if sids := [sid for _, _, sid in _joints_of(parts)]:
+                self.blueprint.joints[number] = sids
             for part, port in waking.items():
                 self.wakers[number, cohort.first_port + port] = ref(parts[part])
 

@@ -29,7 +29,7 @@ from .special_points import make_point
 from .units import units
 from .vector import Vector
 
-_STANDARD_FILES = {"stdrun.hoc", "stdlib.hoc", "nrngui.hoc", "stdgui.hoc", "noload.hoc"}
+_STANDARD_FILES = {"stdrun.hoc", "stdlib.hoc", "nrngui.hoc", "stdgui.hoc", "noload.hoc", "loadbal.hoc"}
 _STANDARD_FILES |= {"import3d.hoc", "import3d/import3d_gui.hoc"}
 _SECTION_CALLS = {"pt3dadd", "pt3dclear", "pt3dchange", "pt3dinsert", "pt3dremove"}
 _SECTION_CALLS |= {"n3d", "x3d", "y3d", "z3d", "diam3d", "arc3d"}
@@ -182,13 +182,14 @@ class Namespace(Strict):
 
     @property
     def secondorder(self) -> int:
-        """0, for backward Euler. Any other value raises NotImplementedError."""
-        return 0
+        """0 for backward Euler, 1 for Crank-Nicolson, and 2 for that with the ions' currents of second order too."""
+        return runtime.options.second_order
 
     @secondorder.setter
     def secondorder(self, value: int) -> None:
-        if value:
-            unsupported(f"secondorder = {value}")
+        if value not in range(3):
+            raise ValueError(f"secondorder is 0, 1 or 2, not {value!r}")
+        runtime.options = runtime.options._replace(second_order=int(value))
 
     def secname(self, sec: sections.Section | None = None) -> str:
         """The name of the section `sec`."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import whole_number
+from ..engine.options import Compression
 from ..engine.placement import load_balance
 from ..ranks import group as groups
 from ..ranks import mpi
@@ -21,6 +22,9 @@ from .gids import gids
 from .netcon import NETCONS, NetCon, record_spikes
 from .points import PointObject
 from .runtime import check_end, runtime
+from .sections import Section
+from .splits import ParallelSplits, joints
+from .threads import ParallelThreads
 from .vector import Vector
 
 
@@ -28,8 +32,6 @@ class _Settings:
     """Shared by all contexts, like the gids."""
 
     timeout = 20.0
-    compression = 0
-    threads = 1
     histogram: Vector | None = None
 
 
@@ -40,10 +42,13 @@ def _pointer(value: object, call: str) -> Pointer:
     return value
 
 
-class ParallelNetwork:
-    # The board says where this rank stands.
-    id: Callable[[], int]
-    nhost: Callable[[], int]
+def _check_place(pointer: Pointer, sec: object) -> None:
+    owner = pointer.owner()
+    if sec is not None and isinstance(owner, Section) and owner is not sec:
+        raise ValueError(f"the variable is in {owner!r}, not in sec={sec!r}")
+
+
+class ParallelNetwork(ParallelSplits, ParallelThreads):
     id_world: Callable[[], int]
 
     def __getattr__(self, name: str) -> NoReturn:
@@ -153,9 +158,9 @@ class ParallelNetwork:
             record_spikes(source, times, ids, source._gid or 0)
 
     def gid_clear(self, what: int = 0) -> None:
-        """Makes room for a new network. `what` is 1 or 4 for the gids, 3 for the transfers, and 0 for both.
+        """Makes room for a new network. `what` is 1 or 4 for the gids, 2 for split cells, 3 for the transfers.
 
-        Raises ValueError for any other but 2, which is for split cells.
+        0 stands for all. Raises ValueError for any other number.
         """
         if what not in range(5):
             raise ValueError(f"gid_clear takes a number from 0 to 4, not {what!r}")
@@ -163,6 +168,8 @@ class ParallelNetwork:
             gids.clear_gids()
             for netcon in NETCONS.values():
                 netcon._source_gid = None
+        if what in (0, 2):
+            joints.clear()
         if what in (0, 3):
             gids.clear_transfers()
 
@@ -177,11 +184,12 @@ class ParallelNetwork:
             sec: The variable's section. NEURON needs it; here the pointer tells.
 
         Raises:
-            ValueError: The `sid` is taken.
+            ValueError: The `sid` is taken, or the variable is not in `sec`.
         """
+        _check_place(_pointer(pointer, "source_var"), sec)
         if sid in gids.transfer_sources and gids.transfer_sources[sid].owner():
             raise ValueError(f"the transfer source {sid} is defined twice")
-        gids.transfer_sources[whole_number(sid, "a source's index")] = _pointer(pointer, "source_var")
+        gids.transfer_sources[whole_number(sid, "a source's index")] = pointer
 
     def target_var(self, *args: object, sec: object = None) -> None:
         """Has a variable follow one from `source_var`, at every step.
@@ -192,9 +200,14 @@ class ParallelNetwork:
 
         Raises:
             TypeError: There is no pointer.
+            ValueError: The variable is not of that point process, or not in `sec`.
         """
-        *_, pointer, sid = args
-        gids.transfer_targets.append((whole_number(sid, "a source's index"), _pointer(pointer, "target_var")))
+        *points, last, sid = args
+        pointer = _pointer(last, "target_var")
+        if points and points != [pointer.owner()]:
+            raise ValueError(f"target_var was given {points[0]!r}, but a variable of {pointer.owner()!r}")
+        _check_place(pointer, sec)
+        gids.transfer_targets.append((whole_number(sid, "a source's index"), pointer))
 
     def setup_transfer(self) -> None:
         """Puts `source_var` and `target_var` into effect. Every rank calls it, before `finitialize`."""
@@ -249,16 +262,6 @@ class ParallelNetwork:
                 counts[most : most + 1] += exchanges
             fill(_Settings.histogram, counts)
 
-    def nthread(self, count: int | None = None, parallel: float = True) -> int:
-        """Spreads this rank's cells over `count` threads, if that is given. Returns the number.
-
-        The results are the same for any number, so `parallel` 0 simply runs one. Raises ValueError below 1.
-        """
-        if count is not None:
-            _Settings.threads = whole_number(count, "the number of threads", 1)
-            runtime.threads = _Settings.threads if parallel else 1
-        return _Settings.threads
-
     def timeout(self, seconds: float | None = None) -> float:
         """Ends the job if an exchange in `psolve` waits so many `seconds`. Returns the limit before.
 
@@ -269,18 +272,28 @@ class ParallelNetwork:
         return before
 
     def spike_compress(self, spikes: int = -1, gid_compress: int = 1) -> int:
-        """Keeps the setting `spikes`, unless that is negative, and returns it.
+        """Sends spikes to other ranks in about 3 bytes each, in place of 16. The results stay the same.
 
-        Neither it nor `gid_compress` has an effect: the spikes of an interval already travel in one message.
+        Args:
+            spikes: 0 turns it off, and a negative number changes nothing. Where the ranks exchange by allgather, so
+                many spikes fit into each one's letter at first.
+            gid_compress: Whether a gid goes as its place among those that the two ranks have in common.
+
+        Returns:
+            The present value of `spikes`.
         """
-        _Settings.compression = _Settings.compression if spikes < 0 else int(spikes)
-        return _Settings.compression
+        if spikes >= 0:
+            runtime.options = runtime.options._replace(compression=Compression(int(spikes), bool(gid_compress)))
+        return runtime.options.compression.spikes
 
     def spike_statistics(self, *references: Reference) -> int:
         """Counts this rank's spikes since `finitialize`, and returns the most that it sent in one exchange.
 
         Up to three `references` from `h.ref` get the spikes sent, those received, and those with a target here.
+        More raise TypeError.
         """
+        if len(references) > 3:
+            raise TypeError(f"spike_statistics takes up to three references, not {len(references)}")
         counts = runtime.running().statistics
         for reference, value in zip(references, (counts.sent, counts.sent + counts.from_others, counts.useful)):
             reference[0] = value

@@ -93,6 +93,8 @@ def _cells_by_gid(ignored: set[PointObject]) -> Iterator[tuple[int, int]]:
     for gid in sorted(gids.owned):
         if (source := gids.get(gid)) and source._place:
             named.setdefault(source._place.number, gid)
+    if runtime.running().blueprint.joints.keys() - named.keys():
+        raise ModelError("BBSaveState goes by gids, so each piece of a split cell needs one; see pc.cell")
     drivers = defaultdict(list)
     for netcon in list(NETCONS.values()):
         source, target = netcon._sender(), netcon.syn()
@@ -117,7 +119,8 @@ class ByGid:
         for point in ignored:
             if point._place:
                 parts[point._place.number] |= {point._place.part}
-        self._gids, numbers = np.array(list(_cells_by_gid(set(ignored))), np.int64).reshape(-1, 2).T
+        cells = on_all_ranks(self._group, "BBSaveState", lambda: list(_cells_by_gid(set(ignored))))
+        self._gids, numbers = np.array(cells, np.int64).reshape(-1, 2).T
         self._inventory = Inventory(simulation.blueprint, numbers, self._gids, parts)
 
     def _capture(self) -> Checkpoint:

@@ -12,6 +12,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from ..engine.arguments import as_numbers
+from ..engine.options import Options
 from ..model.mechanism import ModelError
 from ..ranks import group as groups
 from ..ranks.group import Group, Overdue
@@ -23,6 +24,7 @@ from .netcon import PATTERNS, NetCon
 from .points import POINTS, Exp2SynPoint, PointObject, VecStimPoint
 from .random import Indices
 from .special_points import IntegratorPoint
+from .splits import joints
 from .vector import VECTORS
 
 if TYPE_CHECKING:
@@ -80,6 +82,7 @@ class Runtime:
         self.rate_tables = True
         self.stoprun = 0
         self.threads = 1
+        self.options = Options(counts_spikes=True)
         self.played_to = -math.inf  # how far a run had come before its time was set back
         self.simulation: Simulation | None = None
         self.build: Build | None = None
@@ -102,8 +105,9 @@ class Runtime:
         return self.simulation
 
     def _group(self) -> Group:
-        """As in NEURON, ranks exchange nothing until `set_maxstep` or `setup_transfer`."""
-        return groups.alone() if gids.max_step is None and not gids.has_transfers else groups.for_collective()
+        """As in NEURON, ranks exchange nothing until `set_maxstep`, `setup_transfer` or a split."""
+        spans_ranks = gids.max_step is not None or gids.has_transfers or joints.span_ranks
+        return groups.for_collective() if spans_ranks else groups.alone()
 
     def _refresh(self, group: Group, keep_state: bool) -> tuple[Simulation, Build]:
         """Follows the script's changes. If one rank must configure anew, all do."""
@@ -112,7 +116,7 @@ class Runtime:
         old, changed = self.simulation, register.changed
         if not (old and self.build and old.group is group and self.build.rate_tables == self.rate_tables):
             changed.add(Change.STRUCTURE)
-        settings = self.dt, self.celsius, Indices.random123, self.threads, gids.max_step or math.inf
+        settings = self.dt, self.celsius, Indices.random123, self.threads, gids.max_step or math.inf, self.options
         reconfigure = settings != self._settings or not changed.isdisjoint({Change.STRUCTURE, Change.DELAYS})
         if Change.STRUCTURE in changed:
             self._rebuild(group, keep_state)
@@ -144,6 +148,7 @@ class Runtime:
         from .taps import tap_of
 
         pending = self._pending_events() if keep_state else []
+        joints.check()
         t = self.t
         replayed = self.build.blueprint.replayed if self.build else None
         self.simulation = None

@@ -54,6 +54,7 @@ class Blueprint:
         self.transfer_sources: dict[Hashable, Tap] = {}
         self.transfer_targets: list[tuple[Hashable, Tap]] = []
         self.links: list[tuple[Tap, Tap]] = []  # each source and a pointer to it from another cell of this rank
+        self.joints: dict[int, list[int]] = {}  # for each piece of a split cell, the sids of its shape's joints
         self.wakes: dict[int, Reals] = {}  # for some artificial cells, the times at which they are woken
         self.members = 1  # in an ensemble, so many gids in a row are copies of one
         self.keeps_going = False  # whether a run goes on when a cell has diverged

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from operator import attrgetter
 
 import numpy as np
 
@@ -83,10 +84,10 @@ def bundled(cohorts: list[Cohort], apart: bool) -> list[Bundle]:
     if apart:
         return [Bundle([cohort], 1) for cohort in cohorts]
     groups: list[tuple[list[Cohort], int]] = []
-    filling: dict[object, tuple[list[Cohort], int]] = {}  # for each family and width: a group, and its size
-    for cohort in cohorts:
+    filling: dict[object, tuple[list[Cohort], int]] = {}  # for each thread, family and width: a group, and its size
+    for cohort in sorted(cohorts, key=attrgetter("thread")):
         width = width_for(cohort.anatomy, cohort.count)
-        key, size = (cohort.anatomy.family, width), width * cohort.anatomy.hot_rows
+        key, size = (cohort.thread, cohort.anatomy.family, width), width * cohort.anatomy.hot_rows
         if cohort.count > width or width > LANES:
             groups.append(([cohort], width))
             continue

@@ -20,8 +20,9 @@ class Cohort:
     The anatomy's rows are `stored_at` other rows there. Until a bundle takes the cohort in, each cell is a block.
     """
 
-    def __init__(self, anatomy: Anatomy, first_port: int) -> None:
+    def __init__(self, anatomy: Anatomy, first_port: int, thread: int) -> None:
         self.anatomy = anatomy
+        self.thread = thread  # that a script has chosen for them, or 0
         self.first_port = first_port  # the number of the anatomy's port 0 among all of this rank
         self.count = 0
         self.memory: Reals = np.zeros((0, len(anatomy.defaults), 1))

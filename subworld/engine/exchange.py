@@ -1,44 +1,49 @@
-"""Takes the ranks of a network through a chunk of steps together, with their spikes and transferred values.
+"""Takes the ranks of a network through a chunk of steps together, with their spikes, transfers and split cells.
 
 The ranks agree to the chunk as to any collective. Within it, compiled code swaps letters with no Python in between
-(`kernel/post.py`). A rank that fails says so in a last letter, and the others then meet it at the next agreement.
+(`kernel/post.py`). A rank that fails says so in its last letters, and the others then meet it at the next agreement.
 """
 
 from __future__ import annotations
 
-import ctypes
 import time
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import interruption
-from ..kernel import driver, post
-from ..kernel.driver import Halt
-from ..kernel.post import AFTER_THE_LAST, LEAVING, LIBRARY, VALUE, new_post
-from ..kernel.tables import Integers, Live, Records
-from ..model.mechanism import ModelError
-from ..ranks import mpi
+from ..kernel import driver
+from ..kernel.driver import COURSE, Halt
+from ..kernel.tables import Live
 from ..ranks.group import Group, Overdue
 from ..timers import timers
+from . import splitting
+from .backbones import Piece
+from .blueprint import Blueprint
+from .mailbox import Mailbox
+from .options import Options
+from .routes import Pace, Planner
+from .tabulation import Tabulation
+from .wiring import Census
 
 interruption.protect(__name__)
 
-MOST_DIRECT = 8  # among more ranks, an allgather is faster than a letter to each
-_FIRST_CAPACITY = 32  # spikes in a letter
-_LABEL = "spike exchange"
+MOST_DIRECT = 8  # an allgather takes over where a rank hears from so many others on average, and so many 32nds of all
+_FIRST_SPIKES = 32  # that a letter in an allgather has room for
+_PLAIN_SPIKE, _PACKED_SPIKE = 16, 3  # bytes; the second is the usual size
+_LABEL, _LAST_LABEL = "spike exchange", "the rest of a run"
 
 
-class Pace(NamedTuple):
-    """In steps. Each is a multiple of the interval."""
+class Report(NamedTuple):
+    """What each rank tells the others at the start."""
 
-    interval: int  # within which no cell can affect another
-    period: int  # within which none can affect one on another rank
-    chunk: int  # of one compiled call
+    census: Census
+    wanted: list[Hashable]  # the keys of the values that it takes
+    pieces: list[Piece]
+    options: Options
 
 
 @dataclass
@@ -46,122 +51,144 @@ class Statistics:
     """Since the start of the run, on this rank."""
 
     seconds: float = 0.0  # of computing
+    letters: int = 0  # that it has sent about spikes and transfers; one in an allgather counts for each other rank
+    bytes: int = 0  # in those
+    useful: int = 0  # the spikes of other ranks with a target here
+    # These need `Options.counts_spikes`.
     sent: int = 0
-    most_sent: int = 0  # in one exchange
+    most_sent: int = 0  # in one period
     from_others: int = 0
-    useful: int = 0  # of those, the spikes with a target here
-    busiest: Counter[int] = field(default_factory=Counter)  # exchanges, by the most spikes that a rank sent
-
-
-@cache
-def _functions() -> list[int]:
-    library = ctypes.CDLL(mpi.library().__file__)  # the search goes on in the MPI library that mpi4py has loaded
-    return [ctypes.cast(library[f"MPI_{name}"], ctypes.c_void_p).value or 0 for name in (LIBRARY.names or ())[:-2]]
+    busiest: Counter[int] = field(default_factory=Counter)  # periods, by the most spikes that a rank sent
 
 
 class Exchange:
     def __init__(
-        self, group: Group, keys: list[list[Hashable]], sources: Integers, targets: list[tuple[Hashable, int]]
-    ):
-        """`keys` lists each rank's sources of transfers. This rank's `sources` and `targets` are addresses."""
+        self, group: Group, blueprint: Blueprint, tabulation: Tabulation, reports: list[Report], pace: Pace, period: int
+    ) -> None:
+        """`period` has the steps within which no cell can affect one on another rank. Collective."""
         self._group = group
-        self._values = max(map(len, keys))
-        places: dict[Hashable, tuple[int, int]] = {}
-        for rank, own in enumerate(keys):
-            for position, key in enumerate(own, 1):
-                if key in places:
-                    raise ModelError(f"the transfer source {key} is defined twice")
-                places[key] = group.size if rank == group.rank else rank, position
-        for key, _ in targets:
-            if key not in places:
-                raise ModelError(f"the transfer source {key} has a target, but no rank defines it")
-        self._sources: Records = np.array([(at, *places[key]) for key, at in zip(keys[group.rank], sources)], VALUE)
-        self._targets: Records = np.array([(address, *places[key]) for key, address in targets], VALUE)
-        self._post = self._new_post(_FIRST_CAPACITY)
-
-    def _new_post(self, capacity: int) -> post.Post:
-        group = self._group
-        new = new_post(group.rank, group.size, self._values, capacity)
+        planner = Planner([each.census for each in reports], [each.wanted for each in reports], pace)
+        self._own_values = slice(*planner.firsts[group.rank : group.rank + 2])
+        self._mailbox = Mailbox(group, 0, len(planner.positions))
+        self._find_transfers(blueprint, tabulation, planner)
         if group.size > 1:
-            new.state["gathers"] = group.size > MOST_DIRECT
-            new.library.view(np.uint64)[:] = [*_functions(), mpi.library().BYTE.handle, group.private.handle]
-        return new._replace(sources=self._sources, targets=self._targets)
+            self._connect(planner, reports, period)
+        self._splits = splitting.set_up(
+            group, [each.pieces for each in reports], tabulation.backbones(blueprint.joints)
+        )
+        self._mailboxes = [self._mailbox, self._splits.mailbox]
+        self._course = course = np.zeros(1, COURSE)
+        course["interval"], course["period"] = pace.interval, period
+        course["reach"] = self._mailbox.post.outgoing["period"].max(initial=pace.interval)
+        self._counts = np.zeros(pace.chunk // period + 3, np.int64)  # this rank's spikes in each period of a chunk
+        self._counted = bytearray()  # and in those since the last run ended
+        if group.size > 1 and reports[0].options.counts_spikes:
+            course["counts"] = self._counts.ctypes.data
 
-    @property
-    def has_transfers(self) -> bool:
-        return self._values > 0
+    def _find_transfers(self, blueprint: Blueprint, tabulation: Tabulation, planner: Planner) -> None:
+        sources, targets = blueprint.transfer_sources, blueprint.transfer_targets
+        read = tabulation.addresses(list(sources.values()), written=False)
+        self._mailbox.take_from(read, [planner.positions[key] for key in sources])
+        written = tabulation.addresses([tap for _, tap in targets], written=True)
+        self._mailbox.give_to(written, [planner.positions[key] for key, _ in targets])
+
+    def _connect(self, planner: Planner, reports: list[Report], period: int) -> None:
+        group, mailbox = self._group, self._mailbox
+        spikes, packs_gids = max(each.options.compression for each in reports)
+        mailbox.state["packs_times"], mailbox.state["packs_gids"] = spikes > 0, spikes > 0 and packs_gids
+        incoming = planner.incoming(group.rank)
+        if group.size > MOST_DIRECT and not any(each.pieces for each in reports):
+            senders = sum(group.allgather(len(incoming), "the routes of a network")) / group.size
+            if senders >= MOST_DIRECT * max(group.size / 32, 1):
+                mailbox.connect_all(planner.for_all(period), spikes * _PACKED_SPIKE or _FIRST_SPIKES * _PLAIN_SPIKE)
+                return
+        mailbox.connect(planner.outgoing(group.rank), incoming)
 
     def transfer(self) -> None:
         """Copies the values now. Collective."""
-        if self.has_transfers:
-            letters = self._post.letters
-            post.write_values(self._post)
-            for letter, received in zip(letters, self._group.exchange("voltage transfer", letters[-1].tobytes())):
-                letter[:] = np.frombuffer(received)
+        if len(values := self._mailbox.values):
+            driver.copy_values(self._mailbox.post.sources)
+            own = values[self._own_values].tobytes()
+            values[:] = np.frombuffer(b"".join(self._group.exchange("voltage transfer", own)))
             self.repeat_transfer()
 
     def repeat_transfer(self) -> None:
         """Gives the targets the values of the last transfer again."""
-        if self.has_transfers:
-            post.read_values(self._post)
+        driver.copy_values(self._mailbox.post.targets)
 
     def Test(self) -> bool:
         """As an MPI request has it."""
-        return post.have_arrived(self._post)
+        served = [mailbox.is_served() for mailbox in self._mailboxes]  # neither may wait for the other
+        return all(served)
 
-    def run(self, live: Live, pace: Pace, statistics: Statistics, overdue: Overdue | None) -> bool:
+    def run(self, live: Live, steps: int, statistics: Statistics, overdue: Overdue | None) -> bool:
         """Returns whether the voltages have stayed finite. Collective."""
         group, start, waited = self._group, time.perf_counter(), self._group.waited
         events_before = timers.on_events
+        self._course["half"] = 0
+        if group.size > 1:
+            self._course["periods"] = self._course["spikes_done"] = 0
+            self._mailbox.open(has_letters=True)
+            self._splits.mailbox.open(has_letters=steps > 0)
         group.exchange(_LABEL, b"", overdue)
-        self._post.state["step"] = 0
+        self._owes_letters = group.size > 1
         try:
-            return self._go_through(live, pace, statistics, overdue)
+            return self._go_through(live, overdue)
         finally:
-            # An exception from a signal handler can leave the others waiting for a letter.
-            group.broken |= group.size > 1 and bool(self._post.state["step"] != AFTER_THE_LAST)
+            group.broken |= self._owes_letters  # as after an exception from a signal handler
             waited = group.waited - waited + self._tally(statistics)
             timers.add_run(time.perf_counter() - start, waited, timers.on_events - events_before)
 
-    def _go_through(self, live: Live, pace: Pace, statistics: Statistics, overdue: Overdue | None) -> bool:
+    def finish(self, statistics: Statistics, overdue: Overdue | None) -> None:
+        """After the last chunk of a run, so that none ends before all have. Collective."""
+        if self._group.size == 1:
+            return
+        counted, self._counted = self._group.exchange(_LAST_LABEL, bytes(self._counted), overdue), bytearray()
+        counts = np.array([np.frombuffer(each, np.int64) for each in counted])
+        own = counts[self._group.rank]
+        statistics.sent += int(own.sum())
+        statistics.most_sent = max(statistics.most_sent, int(own.max(initial=0)))
+        statistics.from_others += int(counts.sum() - own.sum())
+        statistics.busiest.update(counts.max(axis=0).tolist())
+
+    def _go_through(self, live: Live, overdue: Overdue | None) -> bool:
         while True:
             try:
-                halt = driver.advance(live, self._post, pace.interval, pace.period)
+                halt = driver.advance(
+                    live, self._course, self._mailbox.post, self._splits.mailbox.post, self._splits.joints
+                )
             except MemoryError:
                 self._leave(overdue)
                 raise
             if halt == Halt.DONE:
+                self._owes_letters = False
                 return True
-            if halt == Halt.NOT_FINITE:
-                self._leave(overdue)
-                return False
             if halt == Halt.WAITING:
+                waited = self._group.waited
                 self._group.wait(self, _LABEL, overdue)
+                timers.joint_wait += (self._group.waited - waited) * (int(self._course["half"][0]) % 2)
                 continue
-            counts, step = self._post.letters[:-1, 0], self._post.state["step"]
-            if LEAVING in counts:
-                self._post.state["step"] = AFTER_THE_LAST
-                self._group.exchange("the rest of a run", b"", overdue)  # raises, as one rank comes for something else
-            self._group.waited += self._tally(statistics)  # some rank's spikes did not fit, so all try again
-            self._post = self._new_post(2 * int(counts.max()))
-            self._post.state["step"] = step
+            self._leave(overdue)
+            if halt == Halt.NOT_FINITE:
+                return False
+            self._group.exchange(_LAST_LABEL, b"", overdue)  # raises, as one rank comes for something else
 
     def _leave(self, overdue: Overdue | None) -> None:
-        if self._group.size > 1:
-            post.send(self._post, LEAVING)
-            self._group.wait(self, _LABEL, overdue)
-            self._post.state["posted"], self._post.state["step"] = 0, AFTER_THE_LAST
+        for mailbox in self._mailboxes:
+            mailbox.state["is_leaving"] = True
+        self._group.wait(self, _LABEL, overdue)
+        self._owes_letters = False
 
     def _tally(self, statistics: Statistics) -> float:
         """Takes over the counts of compiled code. Returns the seconds that it has waited."""
         if self._group.size == 1:
             return 0.0
-        state, busiest = self._post.state[0], self._post.busiest
-        statistics.sent += int(state["sent"])
-        statistics.most_sent = max(statistics.most_sent, int(state["most_sent"]))
-        statistics.from_others += int(state["from_others"])
+        state, of_joints = self._mailbox.state, self._splits.mailbox.state
+        statistics.letters += int(state["letters"])
+        statistics.bytes += int(state["bytes"])
         statistics.useful += int(state["useful"])
-        statistics.busiest.update({most: int(busiest[most]) for most in busiest.nonzero()[0].tolist()})
-        waited = float(state["waited"])
-        state["sent"] = state["most_sent"] = state["from_others"] = state["useful"] = state["waited"] = busiest[:] = 0
+        self._counted += self._counts[: self._course["periods"][0]].tobytes()
+        timers.joint_wait += float(of_joints["waited"])
+        waited = float(state["waited"] + of_joints["waited"])
+        state["letters"] = state["bytes"] = state["useful"] = state["waited"] = of_joints["waited"] = 0
         return waited

@@ -70,7 +70,7 @@ class Population:
         self.cohorts: list[Cohort] = []
         self.count = 0
         self.ports = 0
-        self._cohort_of: dict[Anatomy, int] = {}
+        self._cohort_of: dict[tuple[Anatomy, int], int] = {}  # by anatomy and thread
         self._anatomies: dict[Form, Anatomy] = {}
         self._bundles: list[Bundle] | None = None
         self._blocks = np.zeros(0, np.int32)
@@ -82,11 +82,11 @@ class Population:
             anatomy = self._anatomies[form] = _anatomy_of(form, self._rate_tables)
         return anatomy
 
-    def add(self, anatomy: Anatomy, values: ArrayLike, gids: Integers) -> tuple[Cohort, Integers]:
+    def add(self, anatomy: Anatomy, values: ArrayLike, gids: Integers, thread: int = 0) -> tuple[Cohort, Integers]:
         """`values` are as in `Cohort.add`. Returns the new cells' cohort and slots."""
-        index = self._cohort_of.setdefault(anatomy, len(self.cohorts))
+        index = self._cohort_of.setdefault((anatomy, thread), len(self.cohorts))
         if index == len(self.cohorts):
-            self.cohorts.append(Cohort(anatomy, self.ports))
+            self.cohorts.append(Cohort(anatomy, self.ports, thread))
             self.ports += len(Role) * len(anatomy.points)
         cohort = self.cohorts[index]
         slots = np.arange(cohort.count, cohort.count + len(gids))
@@ -103,7 +103,7 @@ class Population:
             self._bundles = bundled(self.cohorts, self.keeps_cells_apart)
             firsts, widths, blocks = [0] * len(self.cohorts), [1] * len(self.cohorts), 0
             for bundle in self._bundles:
-                for index in (self._cohort_of[cohort.anatomy] for cohort in bundle.cohorts):
+                for index in (self._cohort_of[cohort.anatomy, cohort.thread] for cohort in bundle.cohorts):
                     firsts[index], widths[index] = blocks, bundle.width
                 blocks += len(bundle.memory)
             _, cohorts, slots = self.roster

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import zlib
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, partial
@@ -16,14 +16,17 @@ import numpy as np
 from ..checks import whole_number
 from ..kernel import driver, events, handlers
 from ..kernel.anatomy import Role
-from ..kernel.crew import BAD_CELL, BAD_STEP, DISMISSED, THREADS
+from ..kernel.crew import BAD_CELL, BAD_STEP, DISMISSED, SPINS, THREADS, take_times
 from ..kernel.programs import Phase
 from ..kernel.tables import COPY, EVENT, SPIKE, Integers, Live, Reals, Records, Tables, new_live
 from ..model.mechanism import ModelError
 from ..ranks.group import Group, Overdue
 from ..timers import timers
 from .blueprint import Blueprint, Play
-from .exchange import Exchange, Pace, Statistics
+from .exchange import Exchange, Report, Statistics
+from .options import DEFAULTS, Options
+from .routes import Pace
+from .splitting import pieces_of
 from .tabulation import Tabulation
 from .wiring import Census, among, check_owners, minimum_delays, unowned
 
@@ -122,30 +125,39 @@ class Simulation:
         return any(handler and handler.fires for code in codes for handler in (code.on_event, code.on_wake))
 
     def configure(
-        self, dt: float, celsius: float, seed: int, threads: int, max_step: float = math.inf, max_dt: float = 0.0
+        self,
+        dt: float,
+        celsius: float,
+        seed: int,
+        threads: int,
+        max_step: float = math.inf,
+        options: Options = DEFAULTS,
+        max_dt: float = 0.0,
     ) -> None:
         """Checks the network across ranks, and finds the interval between exchanges, which `max_step` bounds."""
         if not 0 < dt < math.inf or not math.isfinite(celsius):
             raise ModelError(f"dt must be above zero and celsius finite, not {dt!r} and {celsius!r}")
-        mine = self._census()
-        censuses = [mine] if self.group.size == 1 else self.group.allgather(mine, "the start of a network")
+        blueprint, group = self.blueprint, self.group
+        wanted = [key for key, _ in blueprint.transfer_targets]
+        mine = Report(self._census(), wanted, pieces_of(blueprint), options)
+        reports = [mine] if group.size == 1 else group.allgather(mine, "the start of a network")
+        censuses = [report.census for report in reports]
         name = self.blueprint.name
         owned = check_owners(censuses, name)
         for gids in self.blueprint.elsewhere:
             if len(strays := gids[~among(gids, owned) | (self.blueprint.population.numbers(gids) >= 0)]):
                 raise unowned(name(strays[0]))
         self.min_delay, between_ranks = minimum_delays(censuses, owned, dt, name)
-        keys = [census.transfer_keys for census in censuses]
-        self._exchange = self._new_exchange(keys)
         if has_links := any(census.has_links for census in censuses):
             self._link()
-        if has_links or any(keys):
-            max_step = dt
+        shortest = dt if has_links or any(census.transfer_keys for census in censuses) else self.min_delay
         stride = 1 << max(math.floor(min(max_dt / dt + 1e-9, _LONGEST_STRIDE)).bit_length() - 1, 0)
-        if stride > 1 and min(self.min_delay, max_step) < math.inf:
+        if stride > 1 and min(shortest, max_step) < math.inf:
             raise ModelError("max_dt is for cells that keep their own time, so none may connect or transfer to another")
         self._tabulation.allow_strides(stride)
+        self._tabulation.set_order(options.second_order)
         self._tabulation.share_out(whole_number(threads, "threads", 1))
+        self.tables.crew[SPINS] = options.spins
         self._renew()
         settings = self.tables.settings
         settings["dt"], settings["celsius"], settings["seed"] = dt, celsius, seed
@@ -155,18 +167,11 @@ class Simulation:
         # An artificial cell can fire just after an interval's start. By rounding, the event could then fall within the
         # same interval, and its order would depend on where intervals end. One step less rules that out.
         margin = dt if any(census.has_prompted for census in censuses) else 0
-        interval, period = (
-            max(math.floor(min(min(delay - margin, max_step) / dt + 1e-9, steps)), 1)
-            for delay in (self.min_delay, between_ranks if self.group.size > 1 else self.min_delay)
-        )
-        self._pace = Pace(interval, period - period % interval, steps - steps % interval)
+        pace = Pace(dt, margin, max_step, steps)
+        interval = pace.steps_within(shortest)
+        self._pace = pace = pace._replace(interval=interval, chunk=steps - steps % interval)
+        self._exchange = Exchange(group, blueprint, self._tabulation, reports, pace, pace.steps_within(between_ranks))
         self.is_prepared = False
-
-    def _new_exchange(self, keys: list[list[Hashable]]) -> Exchange:
-        addresses, wanted = self._tabulation.addresses, self.blueprint.transfer_targets
-        sources = addresses(list(self.blueprint.transfer_sources.values()), written=False)
-        targets = addresses([tap for _, tap in wanted], written=True).tolist()
-        return Exchange(self.group, keys, sources, [(key, address) for (key, _), address in zip(wanted, targets)])
 
     def _link(self) -> None:
         links = np.empty(len(self.blueprint.links), COPY)
@@ -269,6 +274,7 @@ class Simulation:
         for done in range(0, steps, self._pace.chunk):
             first = -(since + done + 1) % every
             yield self._advance(min(self._pace.chunk, steps - done), sampled=slice(first, None, every))
+        self._exchange.finish(self.statistics, self.overdue)
 
     def _played(self, clock: Reals) -> Reals:
         """Each waveform at every half step."""
@@ -288,7 +294,7 @@ class Simulation:
         computed_before = timers.computing
         self._live = None  # if this is cut short, the cells are at no one time
         with self._helpers(live, steps):
-            is_finite = self._exchange.run(live, self._pace, self.statistics, self.overdue)
+            is_finite = self._exchange.run(live, steps, self.statistics, self.overdue)
         if not is_finite:
             name = self.blueprint.name(self.blueprint.population.roster.gids[crew[BAD_CELL]])
             raise FloatingPointError(f"the voltage of {name} is not finite at t = {clock[2 * crew[BAD_STEP] + 2]:g} ms")
@@ -297,7 +303,10 @@ class Simulation:
             self._check_faults(clock[-1])
         self._live = live
         self.t = float(clock[-1])
-        self.statistics.seconds += timers.computing - computed_before
+        seconds = timers.computing - computed_before
+        self.statistics.seconds += seconds
+        for thread, own in enumerate(take_times(crew).tolist() if crew[THREADS] > 1 else [seconds]):
+            timers.threads[thread] += own
         return times.copy(), samples  # a view would keep the whole clock for as long as the recording
 
     @contextmanager
@@ -336,6 +345,9 @@ class Simulation:
             is_lost |= ~np.isfinite(cohort.all_of(np.arange(cohort.anatomy.nodes))).all(axis=1)
             found.append(population.roster.gids[population.roster.cohorts == index][is_lost])
         return np.concatenate(found)
+
+    def thread_of(self, number: int) -> int:
+        return self._tabulation.thread_of(number)
 
     def new_spikes(self) -> Records:
         """This rank's spikes since the last call, in no order."""

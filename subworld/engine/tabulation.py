@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ..kernel.anatomy import Anatomy, Role
+from ..kernel.cable_anatomy import CableAnatomy
 from ..kernel.crew import new_crew
-from ..kernel.labels import LANES
+from ..kernel.joints import NUMBERS
+from ..kernel.labels import AXIAL, CURRENT, LANES, SHUNT
 from ..kernel.tables import (
     BLOCK,
     CELL,
@@ -86,6 +88,8 @@ class Tabulation:
             self._blocks["end_root"] = self._blocks["first_root"]
         self._threads = 0
         self.share_out(1)
+        self._second_order: int | None = None
+        self.set_order(0)
 
     def _blocks_of(self, bundle: Bundle) -> list[tuple[int, ...]]:
         anatomies = [cohort.anatomy for cohort in bundle.cohorts]
@@ -96,7 +100,7 @@ class Tabulation:
             "prepares": any(_points_at(anatomy, "is_prepared_from") for anatomy in anatomies),
             "wakes": any(each.code.on_wake for each in anatomies[0].mechanisms),
         }
-        fields |= {phase.value: program for phase, program in bundle.programs.addresses.items()}
+        fields["is_piece"] = isinstance(anatomies[0], CableAnatomy) and bool(anatomies[0].joints)
         hot_rows = sum(anatomy.hot_rows for anatomy in anatomies)
         start, blocks = bundle.memory.ctypes.data, []
         for number in range(len(bundle.memory)):
@@ -164,18 +168,31 @@ class Tabulation:
         self._blocks[f"first_{name}"], self._blocks[f"end_{name}"] = bounds[:-1], bounds[1:]
         return records[order]
 
+    def _bundled_blocks(self) -> Iterator[tuple[Bundle, slice]]:
+        first = 0
+        for bundle in self.bundles:
+            yield bundle, slice(first, first + len(bundle.memory))
+            first += len(bundle.memory)
+
+    def set_order(self, second_order: int) -> None:
+        """Gives the blocks their programs."""
+        if second_order != self._second_order:
+            for bundle, part in self._bundled_blocks():
+                for phase, program in bundle.programs.of_order(second_order).addresses.items():
+                    self._blocks[phase.value][part] = program
+            self._second_order = second_order
+
     def allow_strides(self, most: int) -> None:
         """For the cells that no event and no played value reaches."""
-        blocks, first = self._blocks, 0
+        blocks = self._blocks
         blocks["most_stride"] = 1
         if most == 1:
             return
         is_disturbed = (blocks["wakes"] | blocks["prepares"] | (blocks["end_input"] > blocks["first_input"])) != 0
         is_disturbed[self._population.blocks[self.has_input]] = True
         self._earlier = []
-        for bundle in self.bundles:
-            layout, part = bundle.programs.layout, slice(first, first + len(bundle.memory))
-            first = part.stop
+        for bundle, part in self._bundled_blocks():
+            layout = bundle.programs.layout
             if layout.forest:
                 earlier = np.zeros((len(bundle.memory), layout.forest.nodes))
                 self._earlier.append(earlier)
@@ -186,20 +203,29 @@ class Tabulation:
 
     def share_out(self, threads: int) -> None:
         """Cuts the blocks into districts of about equal cost, and gives each thread a range of those."""
-        threads = max(min(threads, len(self._costs)), 1)
+        homes = [bundle.cohorts[0].thread for bundle in self.bundles for _ in bundle.memory]
+        if not any(homes):
+            threads = max(min(threads, len(self._costs)), 1)
         if threads == self._threads:
             return
         fan_out = len(self.tables.target) // max(len(self.tables.sources), 1)
         each = max(_DISTRICTS_OF_A_THREAD * (threads > 1), fan_out // _CONNECTIONS_IN_A_DISTRICT // threads, 1)
-        ends, shares = np.array([len(self._costs)]), [1]
+        cuts = np.array([len(self._costs)])
         if threads * each > 1 and self._costs:
             totals = np.cumsum(self._costs)
             cuts = (totals - np.divide(self._costs, 2)).searchsorted(np.linspace(0, totals[-1], threads * each + 1)[1:])
             cuts[-1] = len(totals)
-            ends = np.unique(cuts[cuts > 0])
-            shares = ends.searchsorted(cuts[each - 1 :: each], "right").tolist()
+        self._thread_ends = cuts[each - 1 :: each] if len(cuts) > 1 else cuts
+        if any(homes) and threads > 1:
+            self._thread_ends = np.searchsorted(homes, np.arange(threads), "right")
+        ends = np.union1d(cuts, self._thread_ends)
+        ends = ends[ends > 0] if self._costs else ends
+        shares = ends.searchsorted(self._thread_ends, "right").tolist()
         self.tables = self.tables._replace(district_ends=ends, crew=new_crew(shares))
         self._threads = threads
+
+    def thread_of(self, number: int) -> int:
+        return int(self._thread_ends.searchsorted(self._population.blocks[number], "right"))
 
     def addresses(self, taps: list[Tap], written: bool) -> Integers:
         """Also tells each block to keep these variables fresh, or to follow their changes."""
@@ -214,6 +240,18 @@ class Tabulation:
             if row >= anatomy.nodes and (anatomy.is_prepared_from if written else anatomy.is_observed)[row]:
                 self._blocks["prepares" if written else "observes"][blocks[tap.number]] = True
         return addresses
+
+    def backbones(self, numbers: Iterable[int]) -> Integers:
+        """[node, number]: the addresses of what `kernel/joints.py` needs of these pieces."""
+        layouts = {cohort: bundle.programs.layout for bundle in self.bundles for cohort in bundle.cohorts}
+        found = [np.zeros((0, NUMBERS), np.int64)]
+        for number in numbers:
+            cohort, slot = self._population.find(number)
+            assert isinstance(cohort.anatomy, CableAnatomy)
+            layout, voltages = layouts[cohort], cohort.starts(slot) + cohort.offsets(list(cohort.anatomy.backbone))
+            rows = np.array([layout.common[label] - layout.common["v"] for label in ("v", SHUNT, CURRENT, AXIAL)])
+            found.append(voltages[:, None] + rows * layout.width * cohort.memory.itemsize)
+        return np.concatenate(found)
 
     def attach(self, probes: list[Tap], inputs: list[Tap], waveforms: list[int]) -> None:
         """`waveforms` has the number of the one that each input follows."""

@@ -2,6 +2,7 @@
 
 Each node balances currents in nA. The unknown is the change of voltage, which keeps rounding errors small. A node is
 passive if no conductance changes in time, there or further out. Its diagonal is then eliminated once, before the run.
+A step of second order is half of such a step, taken twice as far.
 """
 
 from __future__ import annotations
@@ -15,12 +16,15 @@ from ..model.labels import Shared
 from .labels import (
     AXIAL,
     BASE,
+    CURRENT,
     DIAGONAL,
     DRIVE,
+    EARLIER,
     FACTOR,
     INVERSE,
     LEAK,
     RHS,
+    SHUNT,
     Along,
     Half,
     Index,
@@ -43,7 +47,7 @@ def _of_segment(name: str) -> Expr:
     return variable(Shared(name))
 
 
-def _geometry() -> Routine:
+def _geometry(step: Value) -> Routine:
     """The three factors are 1 for a cylinder. They let a segment taper."""
     length, diam = _of_segment("L") / _of_segment("nseg"), _of_segment("diam")
     half = 0.01 * _of_segment("Ra") * (length / 2) / (math.pi * diam * diam / 4)  # MΩ
@@ -53,14 +57,14 @@ def _geometry() -> Routine:
             Shared("area"): area,
             Half(0): half * _of_segment("resistance_factor0"),
             Half(1): half * _of_segment("resistance_factor1"),
-            BASE: _of_segment("cm") * area * 1e-5 / DT,
+            BASE: _of_segment("cm") * area * 1e-5 / step,
         }
     )
 
 
-def _connect() -> Routine:
+def _connect(*diagonals: OfNode) -> Routine:
     axial = 1 / (variable(Along(0)) + variable(Along(1)))
-    stores = {AXIAL: axial, **{base: variable(base) + axial for base in (BASE, of_parent(BASE))}}
+    stores = {AXIAL: axial, **{base: variable(base) + axial for base in diagonals}}
     return Routine(stores, columns=(*_EDGE, Along(0), Along(1)))
 
 
@@ -80,16 +84,20 @@ def _eliminate_rhs(inverse: Value) -> Assignments:
     }
 
 
+def _is_not_finite(v: Value) -> Value:
+    return where(abs(v) < math.inf, 0.0, 1.0)
+
+
 def _solve_root() -> Routine:
     """Signals a voltage that is not finite. Trouble at any node reaches the root within the step."""
     v = V + _OWN_RHS / variable(DIAGONAL)
-    return Routine({"v": v, **_NEXT_RHS, **_NEXT_DIAGONAL}, signal=where(abs(v) < math.inf, 0.0, 1.0))
+    return Routine({"v": v, **_NEXT_RHS, **_NEXT_DIAGONAL}, signal=_is_not_finite(v))
 
 
 # Before a run, in this order.
 CLEAR = Routine({BASE: 0.0, LEAK: 0.0, DRIVE: 0.0})
-GEOMETRY = _geometry()
-CONNECT = _connect()
+GEOMETRY, SECOND_ORDER_GEOMETRY = _geometry(DT), _geometry(DT / 2)
+CONNECT, CONNECT_BACKBONE = _connect(BASE, of_parent(BASE)), _connect()
 ADD_LEAK = Routine({BASE: variable(BASE) + variable(LEAK)})
 PREPARE_PASSIVE = Routine(_eliminate_diagonal(BASE) | {INVERSE: 1 / variable(BASE)}, columns=_EDGE)
 START = Routine(_NEXT_RHS | _NEXT_DIAGONAL)
@@ -101,3 +109,11 @@ ELIMINATE = Routine(
 )
 SOLVE_ROOT = _solve_root()
 SUBSTITUTE = Routine({"v": V + variable(FACTOR) * _PARENT_V}, columns=_EDGE)
+
+# A piece of a split cell has these in place of SOLVE_ROOT, before and after `joints.py` has done its part.
+REDUCE = Routine({SHUNT: variable(DIAGONAL), CURRENT: _OWN_RHS, **_NEXT_RHS, **_NEXT_DIAGONAL})
+CHECK_ROOT = Routine({"v": V}, signal=_is_not_finite(V))
+
+# Around a step of second order.
+REMEMBER = Routine({EARLIER: V})
+EXTRAPOLATE = Routine({"v": 2 * V - variable(EARLIER)})

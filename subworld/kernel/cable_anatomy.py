@@ -19,7 +19,7 @@ from .anatomy import Anatomy, Instances, PartValues, Placed, no_such_variable
 from .cable import GEOMETRY_NAMES
 from .mechanism_code import MechanismCode, code_of
 from .membrane import Membrane, ions_of, membrane_of
-from .tree import Tree
+from .tree import FIRST_BACKBONE_LEVEL, Tree
 
 _PATH = re.compile(r"(?P<part>[^.()]+)(\((?P<x>[^()]*)\))?\.((?P<channel>\w+)\.)?(?P<name>[\w \[\]]+)")
 _OF_EVERY_SEGMENT = (*GEOMETRY_NAMES, "area")
@@ -35,14 +35,26 @@ class CableAnatomy(Anatomy):
         kinds = dict.fromkeys([*channels, *(point.kind for point in shape.points)])
         self._codes = {code.kind: code for code in _in_neurons_order([code_of(kind, rate_tables) for kind in kinds])}
         self.ions = ions_of(self._codes)
-        self.tree = Tree(shape.sections, [p.site for p in shape.points if self._codes[p.kind].loads_its_node])
+        loaded = [point.site for point in shape.points if self._codes[point.kind].loads_its_node]
+        self.tree = Tree(shape.sections, [*loaded, *shape.joints])
+        self.joints = list(map(self.tree.node_at, shape.joints))
         self.nodes = self.tree.nodes
         self._classify(shape)
         self._add_segments()
         self._add_mechanisms(shape)
         self._bind(shape.pointers)
         conducting = [node for each in self.mechanisms if each.code.conducts for node in each.nodes]
-        self.edges, self.root = self.tree.elimination(conducting)
+        self.edges, self.root = self.tree.elimination(conducting, self.joints)
+
+    @cached_property
+    def family(self) -> object:
+        return super().family, bool(self.joints)
+
+    @cached_property
+    def backbone(self) -> dict[int, int | None]:
+        """The joints and the nodes between them, each with its parent."""
+        edges = self.edges[self.edges[:, -1] >= FIRST_BACKBONE_LEVEL]
+        return {**dict(edges[:, :2].tolist()), self.root: None} if self.joints else {}
 
     def _classify(self, shape: Shape) -> None:
         """Finds the distinct `membranes`, and which of them each segment has."""

@@ -9,13 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from .native import atomic_add, atomic_set, inner, yield_core
-from .tables import Integers
+from .tables import Integers, Reals
 
 # FIRST and END count half steps. The words that threads change have cache lines of their own.
-THREADS, DISMISSED, FIRST, END, BAD_STEP, BAD_CELL = range(6)
+THREADS, DISMISSED, FIRST, END, BAD_STEP, BAD_CELL, SPINS = range(7)
 _LINE = 8
 _FINISHED, _LOCK, _SHARES = _LINE, 2 * _LINE, 3 * _LINE
-_NEXT, _FIRST_DISTRICT, _END_DISTRICT = range(3)  # the words of each thread's share
+_NEXT, _FIRST_DISTRICT, _END_DISTRICT, _NANOSECONDS = range(4)  # the words of each thread's share
 
 
 def new_crew(ends: list[int]) -> Integers:
@@ -26,6 +26,25 @@ def new_crew(ends: list[int]) -> Integers:
     shares[:, _FIRST_DISTRICT] = [0, *ends[:-1]]
     shares[:, _NEXT] = shares[:, _END_DISTRICT] = ends
     return crew
+
+
+def take_times(crew: Integers) -> Reals:
+    """The seconds that each thread has worked since the last call. They are kept only where there are several."""
+    nanoseconds = crew[_SHARES + _NANOSECONDS :: _LINE]
+    seconds = nanoseconds / 1e9
+    nanoseconds[:] = 0
+    return seconds
+
+
+@inner
+def add_time(crew: Integers, thread: int, seconds: float) -> None:
+    crew[_SHARES + _LINE * thread + _NANOSECONDS] += int(seconds * 1e9)
+
+
+@inner
+def idle(crew: Integers) -> None:
+    if not crew[SPINS]:
+        yield_core()
 
 
 @inner

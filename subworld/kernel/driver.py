@@ -1,7 +1,8 @@
 """The compiled loop over a chunk of steps, interval by interval: spikes in, time steps, spikes out.
 
-Sources that nothing can influence fire ahead, so that they may connect with no delay. Then the ranks swap spikes,
-if any could be due. Then each district turns them into events, and takes its blocks through the interval's steps.
+Sources that nothing can influence fire ahead, so that they may connect with no delay. Then spikes go to the ranks
+on which one could be due. Then each district turns them into events, and takes its blocks through the interval's steps.
+A rank with pieces of split cells stops in the middle of each step, to solve their joints.
 """
 
 from __future__ import annotations
@@ -15,23 +16,15 @@ from numba.core import event
 
 from ..timers import Part
 from . import cache as disk
-from . import events, handlers, post
-from .crew import BAD_CELL, DISMISSED, finish, has_work, is_dismissed, new_crew, open_interval
+from . import events, handlers
+from .crew import BAD_CELL, DISMISSED, finish, has_work, idle, is_dismissed, new_crew, open_interval
 from .events import hear
 from .handlers import wake_until
-from .native import borrowed, compiled, doubles, inner, now, widen, yield_core
-from .post import (
-    AFTER_THE_LAST,
-    Post,
-    arrive_soon,
-    new_post,
-    read_spikes,
-    read_values,
-    send,
-    write_spikes,
-    write_values,
-)
-from .stepping import answer_signal, run_program, work
+from .joints import JOINT, solve_joints
+from .letters import read_letters, write_letters
+from .native import borrowed, compiled, doubles, inner, integers, now, widen
+from .post import Post, arrive_soon, poll
+from .stepping import answer_signal, finish_pieces, run_program, work
 from .tables import (
     OPENER,
     SETTINGS,
@@ -40,11 +33,13 @@ from .tables import (
     Integers,
     Live,
     Reals,
+    Record,
     Records,
     T,
     Tables,
     new_context,
     new_live,
+    record_of,
 )
 
 
@@ -52,13 +47,23 @@ class Halt(IntEnum):
     """Why `advance` has returned."""
 
     DONE = 0
-    WAITING = 1  # for the letters of other ranks
-    UNREADABLE = 2  # see `read_spikes`
+    WAITING = 1  # for the letters of other ranks, or for room
+    PEER_HAS_LEFT = 2
     NOT_FINITE = 3  # the crew's words tell where
 
 
-_DONE, _WAITING, _UNREADABLE, _NOT_FINITE = map(int, Halt)
-_TRANSFER_TIME = int(Part.TRANSFER)
+_DONE, _WAITING, _PEER_HAS_LEFT, _NOT_FINITE = map(int, Halt)
+_TRANSFER_TIME, _JOINTS_TIME = int(Part.TRANSFER), int(Part.JOINTS)
+# How a rank goes through a chunk. The first three count steps.
+COURSE = record_of(
+    "interval",  # within which no cell can affect another
+    "period",  # within which none can affect one on another rank
+    "reach",  # the longest period of a route from this rank
+    "half",  # the half step that comes next
+    "counts",  # the address of an array of the public spikes in each period; 0 if nobody asks
+    "periods",  # that have been counted
+    "spikes_done",  # how many of the chunk's spikes those cover
+)
 
 
 @compiled
@@ -117,26 +122,65 @@ def _announce(live: Live) -> None:
 
 
 @inner
-def _swap(live: Live, mail: Post, until: float, context: int) -> int:
-    """All ranks hear of all spikes so far. It goes on where a call that returned WAITING has left off."""
-    state = mail.state[0]
-    if not state.posted:
-        wake_until(live, widen(UNPROMPTED), until, context)
-        _announce(live)
-        write_values(mail)
-        if state.ranks > 1:
-            send(mail, write_spikes(live, mail))
-    if state.ranks > 1:
-        if not arrive_soon(mail):
+def _correspond(live: Live, post: Post, step: int, is_last: bool) -> int:
+    """Sends and reads the letters that are due. It goes on where a call that returned WAITING has left off."""
+    state = post.state[0]
+    if not state.is_posted:
+        copy_values(post.sources)
+        if not write_letters(live, post, step, is_last):
             return _WAITING
-        state.posted = 0
-        if not read_spikes(live, mail):
-            return _UNREADABLE
-        live.swapped = len(live.log)
-    if state.step and len(mail.targets) and len(live.rows):  # the values of each step go to the next
+        state.is_posted = True
+    if not arrive_soon(post):
+        return _WAITING
+    state.is_posted = False
+    if state.peer_has_left:
+        return _PEER_HAS_LEFT
+    read_letters(live, post, step)
+    return _DONE
+
+
+@inner
+def _count_spikes(live: Live, course: Record) -> None:
+    count = 0
+    for k in range(live.swapped + course.spikes_done, len(live.log)):
+        count += live.log[k][1] >= 0
+    integers(course.counts)[course.periods] = count
+    course.periods, course.spikes_done = course.periods + 1, len(live.log) - live.swapped
+
+
+@inner
+def _swap(live: Live, course: Record, post: Post, context: int) -> int:
+    """Before an interval, and after the last."""
+    steps = len(live.rows)
+    step = min(course.half // 2, steps)
+    wake_until(live, widen(UNPROMPTED), live.clock[2 * min(step + course.reach, steps)], context)
+    _announce(live)
+    halt = _correspond(live, post, step, course.half > 0 and step == steps)
+    if halt != _DONE:
+        return halt
+    if course.counts and (step % course.period == 0 or step == steps):
+        _count_spikes(live, course)
+    if step and len(post.targets):  # the values of each step go to the next
         start = now()
-        read_values(mail)
+        copy_values(post.targets)
         live.tables.times[_TRANSFER_TIME] += now() - start
+    return _DONE
+
+
+@inner
+def _join(live: Live, post: Post, joints: Records, step: int, context: int) -> int:
+    """In the middle of a step: gives the backbones of this rank's pieces their new voltages."""
+    halt = _correspond(live, post, step, step == len(live.rows) - 1)
+    if halt != _DONE:
+        return halt
+    start = now()
+    solve_joints(joints)
+    copy_values(post.targets)
+    live.tables.times[_JOINTS_TIME] += now() - start
+    if len(live.tables.links):  # they are about to read the voltages, so this cannot be left to the threads
+        for block in live.tables.blocks:
+            if block.is_unfinished:
+                finish_pieces(live, block, step, context)
     return _DONE
 
 
@@ -147,41 +191,32 @@ def _interval(live: Live, first: int, end: int, context: int) -> None:
     open_interval(crew, first, end)
     work(live, widen(0), context)
     while finish(crew, widen(0)) < len(live.tables.district_ends):
-        yield_core()
+        idle(crew)
     if len(live.heard):
         live.heard.clear()
 
 
 @compiled
-def advance(live: Live, post: Post, interval: int, period: int) -> int:
-    """Goes on from the post's step to the end of the chunk, and swaps the last spikes. Returns a `Halt`.
-
-    The `period` between two swaps is a multiple of the `interval`. Both count steps.
-    """
-    tables, mail, steps = live.tables, borrowed(post), len(live.rows)
-    state, context = mail.state[0], new_context(tables)
+def advance(live: Live, courses: Records, spike_post: Post, joint_post: Post, joints: Records) -> int:
+    """Goes on from the course's half step to the end of the chunk, and swaps the last spikes. Returns a `Halt`."""
+    tables, course, halves = live.tables, courses[0], 2 * len(live.rows)
+    spike_post, joint_post, joints = borrowed((spike_post, joint_post, joints))
+    context = new_context(tables)
+    stride = 1 if halves and (len(tables.links) or len(joints)) else 2 * course.interval
     halt = _DONE
-    while True:
-        first, end = 2 * min(state.step, steps), 2 * min(state.step + interval, steps)
-        if state.step % period and state.step < steps:
-            _announce(live)
+    while halt == _DONE:
+        if course.half % 2:
+            halt = _join(live, joint_post, joints, course.half // 2, context.ctypes.data) if len(joints) else _DONE
         else:
-            halt = _swap(live, mail, live.clock[2 * min(state.step + period, steps)], context.ctypes.data)
-        if halt != _DONE:
+            halt = _swap(live, course, spike_post, context.ctypes.data)
+        if halt != _DONE or course.half >= max(halves, 1):
             break
-        if state.step >= max(steps, 1):
-            state.step = AFTER_THE_LAST
-            break
-        # With links an interval is one step, and they are made before both of its halves.
-        for stop in range(first + 1 if len(tables.links) and steps else end, end + 1):
-            if stop > first:
-                copy_values(tables.links)
-            _interval(live, first, stop, context.ctypes.data)
-            first = stop
-        state.step += interval
+        if halves:
+            copy_values(tables.links)
+        _interval(live, course.half, min(course.half + stride, halves), context.ctypes.data)
+        course.half += stride
         if tables.crew[BAD_CELL] >= 0:
             halt = _NOT_FINITE
-            break
     context[T] = 0  # keeps the array alive for as long as its address is in use
     return halt
 
@@ -194,7 +229,7 @@ def assist(live: Live, thread: int) -> None:
         if has_work(crew, thread):
             work(live, thread, context.ctypes.data)
         else:
-            yield_core()
+            idle(crew)
     context[T] = 0  # keeps the array alive for as long as its address is in use
 
 
@@ -219,7 +254,7 @@ def load() -> None:
     with disk.compiling(), event.install_listener("numba:compile", _Notice()):
         tables = Tables(crew=new_crew([0]), settings=np.zeros(1, SETTINGS), times=np.zeros(len(Part)))
         tables.crew[DISMISSED] = 1
-        live, mail = new_live(tables), new_post(0, 1, 0, 0)
+        live = new_live(tables)
         run_programs(live, np.zeros(0, np.int64), 0.0)
         detect(live, 0.0)
         handlers.start(live, np.zeros(0, OPENER), tables.port)
@@ -229,11 +264,10 @@ def load() -> None:
         events.sorted_positions(tables.port, 0)
         chunk = np.zeros(1), np.zeros((0, 0)), np.zeros(0, np.int64), np.zeros((0, 0))
         begin_chunk(live, *chunk)
-        advance(live, mail, 1, 1)
+        courses = np.zeros(1, COURSE)
+        courses["interval"] = 1
+        advance(live, courses, Post(), Post(), np.zeros(0, JOINT))
         assist(live, 1)
-        post.send(mail, 0)
-        post.have_arrived(mail)
-        post.write_values(mail)
-        post.read_values(mail)
+        poll(Post())
         copy_values(tables.links)
         sample(tables.probes)

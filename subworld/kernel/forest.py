@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .anatomy import Rows
 from .cable_anatomy import CableAnatomy
-from .tree import FIRST_ACTIVE_LEVEL, NO_HALF
+from .tree import FIRST_ACTIVE_LEVEL, FIRST_BACKBONE_LEVEL, NO_HALF
 
 
 class Forest:
@@ -45,6 +45,7 @@ class Forest:
         self.roots = self.place[np.add(self.shifts, [anatomy.root for anatomy in anatomies])]
         self.edges = np.stack([self.place[node], self.place[parent]], axis=1)
         self.passive_edges = int(np.count_nonzero(level < FIRST_ACTIVE_LEVEL))  # they come first
+        self.eliminated_edges = int(np.count_nonzero(level < FIRST_BACKBONE_LEVEL))  # those of backbones come last
         halves = np.stack([half0[order], half1[order]], axis=1)
         # As in `Elimination.edges`, but each as side * segments + place.
         self.halves = np.where(

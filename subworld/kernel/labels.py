@@ -23,6 +23,7 @@ class Term(IntEnum):
     RHS = auto()
     INVERSE = auto()  # of the diagonal, where that is the same in every step
     FACTOR = auto()  # of the parent's new voltage in this node's
+    EARLIER = auto()  # the voltage at the start of a step of second order
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,9 @@ class Index(IntEnum):
 
 BASE, LEAK, DRIVE, AXIAL = map(OfNode, (Term.BASE, Term.LEAK, Term.DRIVE, Term.AXIAL))
 DIAGONAL, RHS, INVERSE, FACTOR = map(OfNode, (Term.DIAGONAL, Term.RHS, Term.INVERSE, Term.FACTOR))
+EARLIER = OfNode(Term.EARLIER)
+# A node of a split cell's backbone is not eliminated. It leaves its diagonal and its right-hand side in their place.
+SHUNT, CURRENT = INVERSE, FACTOR
 
 
 def of_parent(label: OfNode) -> OfNode:

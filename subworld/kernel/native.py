@@ -72,7 +72,7 @@ def _pointer_to(element: types.Type) -> Callable[[int], Any]:
     return intrinsic(typed)
 
 
-doubles, integers = _pointer_to(types.float64), _pointer_to(types.int64)
+doubles, integers, octets = map(_pointer_to, (types.float64, types.int64, types.uint8))
 
 
 @intrinsic

@@ -1,79 +1,70 @@
-"""Compiled: the letters in which ranks swap their spikes and transferred values, through MPI's C functions.
+"""Compiled: carries letters between ranks, through MPI's C functions. `letters.py` knows what is in them.
 
-A letter is a row of `Post.letters`: how many spikes it has, then the rank's values, then a time and a gid for each
-spike that fits. Each rank has a row for the letter from it, and the last row is this rank's own.
+A route leads one way, from one rank to another, and has room for one letter. Its last letter in a chunk of steps
+says so. A rank that fails ends its routes early, and reads those to it to their ends, so none is left in the post.
+Where most ranks would write to most others, each has one letter for all, and an allgather carries those.
 """
 
 from __future__ import annotations
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from .events import hear
-from .native import call, compiled, doubles, inner, integers, now, yield_core
-from .tables import Integers, Live, Reals, Records, record_of
+from .native import call, compiled, inner, integers, now, widen, yield_core
+from .tables import COPY, Record, Records, record_of
 
-LEAVING = -1  # in place of a count: the rank has failed, and this is its last letter
-AFTER_THE_LAST = -1  # in place of a step: no letter is owed
-# The addresses of MPI's functions, and its handles.
-LIBRARY = record_of("Isend", "Irecv", "Iallgather", "Test", "BYTE", "comm")
+HEADER = 8  # bytes: the letter's length times four, plus its mark
+MORE, LAST, LEAVING = range(3)  # the marks
+IDLE, DUE, MOVING = range(3)  # a route's stages
+FUNCTIONS = ("Isend", "Irecv", "Iprobe", "Get_count", "Iallgather", "Test")
+SCRATCH_WORDS = 18  # a flag, a count, and more than any MPI's status
+
+ROUTE = record_of(
+    "peer",
+    "period",  # in steps
+    *("gids", "gid_count"),  # the address of the sorted gids whose spikes go this way
+    *("values", "value_count"),  # the address of those of the values that do
+    "spikes_done",  # how many of the chunk's spikes have had their turn
+    *("letter", "room", "length"),  # an address, and bytes
+    "request",  # an address
+    "stage",
+    "is_closed",
+)
 STATE = record_of(
+    *FUNCTIONS,
+    *("BYTE", "comm", "tag", "scratch"),
     "rank",
-    "ranks",
-    "gathers",  # whether letters go by allgather, which takes longer among few ranks
-    "first_spike",  # the position in a letter
-    "step",  # that the present letters come before
-    "posted",  # how many of their requests there are
-    "completed",
-    "sent",  # this and the next three count spikes
-    "most_sent",
-    "from_others",
-    "useful",
+    "gathers",
+    *("packs_times", "packs_gids"),
+    "is_posted",  # whether the letters of this round have been written
+    "is_leaving",
+    "peer_has_left",
+    *("letters", "bytes"),  # that it has sent
+    "useful",  # the spikes that came, and have a target here
     reals=("waited",),
 )
-VALUE = record_of("address", "rank", "position")  # a variable, and the row and the column of its value in the letters
 
-_STATUS_WORDS = 16  # more than any MPI's
 _PATIENCE = 0.001  # seconds, after which Python takes over a wait
 _TESTS_BEFORE_YIELDING = 32
 
 
+class Progress(IntEnum):
+    ARRIVED = 0
+    WAITING = 1
+    CRAMPED = 2  # some route's `length` is more than its `room`
+
+
+ARRIVED, WAITING, CRAMPED = map(int, Progress)
+
+
 class Post(NamedTuple):
-    state: Records  # one record
-    library: Records  # one record
-    letters: Reals
-    sources: Records  # of transfers
-    targets: Records
-    requests: Integers  # and then a flag and a status for MPI to fill
-    busiest: Integers  # exchanges, by the most spikes that a rank sent
-
-
-def new_post(rank: int, ranks: int, values: int, spikes: int) -> Post:
-    """`values` and `spikes` are the most that a letter can hold."""
-    state = np.zeros(1, STATE)
-    state["rank"], state["ranks"], state["first_spike"] = rank, ranks, 1 + values
-    return Post(
-        state=state,
-        library=np.zeros(1, LIBRARY),
-        letters=np.zeros((ranks + 1, 1 + values + 2 * spikes)),
-        sources=np.zeros(0, VALUE),
-        targets=np.zeros(0, VALUE),
-        requests=np.zeros(2 * ranks + 1 + _STATUS_WORDS, np.int64),
-        busiest=np.zeros(spikes + 1, np.int64),
-    )
-
-
-@compiled
-def write_values(post: Post) -> None:
-    for value in post.sources:
-        post.letters[value.rank, value.position] = doubles(value.address)[0]
-
-
-@compiled
-def read_values(post: Post) -> None:
-    for value in post.targets:
-        doubles(value.address)[0] = post.letters[value.rank, value.position]
+    state: Records = np.zeros(1, STATE)  # one record
+    outgoing: Records = np.zeros(0, ROUTE)
+    incoming: Records = np.zeros(0, ROUTE)
+    sources: Records = np.zeros(0, COPY)  # from variables to the values that letters take
+    targets: Records = np.zeros(0, COPY)  # and back
 
 
 @inner
@@ -83,95 +74,151 @@ def _checked(error: int) -> None:
 
 
 @inner
-def _letter(post: Post, row: int) -> int:
-    return post.letters.ctypes.data + row * post.letters.strides[0]
+def seal(route: Record, length: int, mark: int) -> None:
+    integers(route.letter)[0] = 4 * length + mark
+    route.length, route.stage = length, DUE
 
 
 @inner
-def write_spikes(live: Live, post: Post) -> int:
-    """Puts in the new spikes that have a public gid. Returns their count."""
-    state = post.state[0]
-    own, count = _letter(post, state.ranks), 0
-    for k in range(live.swapped, len(live.log)):
-        time, gid = live.log[k]
-        position = state.first_spike + 2 * count
-        if gid >= 0 and position < post.letters.shape[1]:
-            doubles(own)[position], integers(own)[position + 1] = time, gid
-        count += gid >= 0
-    return count
+def length_of(route: Record) -> int:
+    return integers(route.letter)[0] // 4
 
 
-@compiled
-def send(post: Post, count: int) -> None:
-    state, mpi, request = post.state[0], post.library[0], post.requests.ctypes.data
-    own, size = _letter(post, state.ranks), post.letters.strides[0]
-    post.letters[state.ranks, 0] = count
-    state.completed = 0
-    if state.gathers:
-        state.posted = 1
-        _checked(
-            call(mpi.Iallgather, own, size, mpi.BYTE, _letter(post, state.completed), size, mpi.BYTE, mpi.comm, request)
-        )
-        return
-    post.letters[state.rank, 0] = count
-    used = min(8 * (state.first_spike + 2 * max(count, 0)), size)
-    for rank in range(state.ranks):
-        if rank != state.rank:
-            _checked(call(mpi.Isend, own, used, mpi.BYTE, rank, 0, mpi.comm, request + 8 * state.posted))
+@inner
+def _mark_of(route: Record) -> int:
+    return integers(route.letter)[0] % 4
+
+
+@inner
+def _has_moved(state: Record, route: Record) -> bool:
+    integers(state.scratch)[0] = 0
+    _checked(call(state.Test, route.request, state.scratch, state.scratch + 16))
+    return integers(state.scratch)[0] != 0
+
+
+@inner
+def _has_come(state: Record, route: Record) -> bool:
+    """Also notes the letter's length."""
+    words, status = integers(state.scratch), state.scratch + 16
+    words[0] = words[1] = 0
+    _checked(call(state.Iprobe, route.peer, state.tag, state.comm, state.scratch, status))
+    if words[0]:
+        _checked(call(state.Get_count, status, state.BYTE, state.scratch + 8))
+        route.length = words[1]
+    return words[0] != 0
+
+
+@inner
+def _send(state: Record, route: Record) -> int:
+    while True:
+        if route.stage == IDLE:
+            if route.is_closed or not state.is_leaving:
+                return ARRIVED
+            seal(route, widen(HEADER), widen(LEAVING))
+        if route.stage == DUE:
             _checked(
-                call(mpi.Irecv, _letter(post, rank), size, mpi.BYTE, rank, 0, mpi.comm, request + 8 * state.posted + 8)
+                call(
+                    state.Isend,
+                    route.letter,
+                    route.length,
+                    state.BYTE,
+                    route.peer,
+                    state.tag,
+                    state.comm,
+                    route.request,
+                )
             )
-            state.posted += 2
+            state.letters, state.bytes = state.letters + 1, state.bytes + route.length
+            route.stage = MOVING
+        if not _has_moved(state, route):
+            return WAITING
+        route.stage, route.is_closed = IDLE, _mark_of(route) != MORE
+
+
+@inner
+def _receive(state: Record, route: Record) -> int:
+    while True:
+        if route.stage == IDLE:
+            if route.is_closed or not state.is_leaving:
+                return ARRIVED
+            route.stage = DUE
+        if route.stage == DUE:
+            if not _has_come(state, route):
+                return WAITING
+            if route.length > route.room:
+                return CRAMPED
+            _checked(
+                call(
+                    state.Irecv,
+                    route.letter,
+                    route.length,
+                    state.BYTE,
+                    route.peer,
+                    state.tag,
+                    state.comm,
+                    route.request,
+                )
+            )
+            route.stage = MOVING
+        if not _has_moved(state, route):
+            return WAITING
+        route.stage, route.is_closed = IDLE, _mark_of(route) != MORE
+        state.peer_has_left |= _mark_of(route) == LEAVING
+
+
+@inner
+def _gather(state: Record, own: Record, incoming: Records) -> int:
+    """The incoming letters lie in a row, with equal room. If one does not fit, all ranks make room and try again."""
+    first = incoming[0]
+    while True:
+        if own.stage == IDLE:
+            if own.is_closed or not state.is_leaving:
+                return ARRIVED
+            seal(own, widen(HEADER), widen(LEAVING))
+        if own.stage == DUE:
+            if first.length > first.room:
+                return CRAMPED
+            room, byte = first.room, state.BYTE
+            _checked(call(state.Iallgather, own.letter, room, byte, first.letter, room, byte, state.comm, own.request))
+            state.letters, state.bytes = state.letters + len(incoming) - 1, state.bytes + room * (len(incoming) - 1)
+            own.stage = MOVING
+        if not _has_moved(state, own):
+            return WAITING
+        for route in incoming:
+            first.length = max(first.length, length_of(route))
+            state.peer_has_left |= _mark_of(route) == LEAVING
+        if first.length > first.room and not state.peer_has_left:
+            own.stage = DUE
+        else:
+            own.stage, own.is_closed = IDLE, state.peer_has_left or _mark_of(own) != MORE
 
 
 @compiled
-def have_arrived(post: Post) -> bool:
-    state, requests = post.state[0], post.requests.ctypes.data
-    flag = requests + 16 * state.ranks
-    while state.completed < state.posted:
-        integers(flag)[0] = 0
-        _checked(call(post.library[0].Test, requests + 8 * state.completed, flag, flag + 8))
-        if not integers(flag)[0]:
-            return False
-        state.completed += 1
-    return True
+def poll(post: Post) -> int:
+    """Moves every letter that is due as far as it can go now. Returns a `Progress`."""
+    state, progress = post.state[0], ARRIVED
+    if state.gathers:
+        return _gather(state, post.outgoing[0], post.incoming)
+    for route in post.outgoing:
+        progress = max(progress, _send(state, route))
+    for route in post.incoming:
+        progress = max(progress, _receive(state, route))
+    return progress
 
 
 @inner
 def arrive_soon(post: Post) -> bool:
     """Waits for the letters, unless that takes long."""
-    if have_arrived(post):
-        return True
+    progress = poll(post)
+    if progress != WAITING:
+        return progress == ARRIVED
     start, tests = now(), 0
-    arrived = False
-    while not arrived:
-        arrived = have_arrived(post)
+    while progress == WAITING:
+        progress = poll(post)
         tests += 1
-        if tests > _TESTS_BEFORE_YIELDING and not arrived:
+        if tests > _TESTS_BEFORE_YIELDING and progress == WAITING:
             if now() - start > _PATIENCE:
                 break
             yield_core()
     post.state[0].waited += now() - start
-    return arrived
-
-
-@inner
-def read_spikes(live: Live, post: Post) -> bool:
-    """False, with nothing read, if a rank is leaving or its spikes did not fit."""
-    state, most = post.state[0], 0
-    for rank in range(state.ranks):
-        count = int(post.letters[rank, 0])
-        if count == LEAVING or count >= len(post.busiest):
-            return False
-        most = max(most, count)
-    post.busiest[most] += 1
-    for rank in range(state.ranks):
-        letter, count = _letter(post, rank), int(post.letters[rank, 0])
-        if rank == state.rank:
-            state.sent += count
-            state.most_sent = max(state.most_sent, count)
-            continue
-        state.from_others += count
-        for position in range(state.first_spike, state.first_spike + 2 * count, 2):
-            state.useful += hear(live, doubles(letter)[position], integers(letter)[position + 1])
-    return True
+    return progress == ARRIVED

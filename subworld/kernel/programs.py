@@ -20,6 +20,7 @@ from .labels import LANES, Half, Index
 from .layout import ZERO_ROW, Arrays, Layout, Placement
 from .membrane import clear, nernst, reset
 from .routine import Routine
+from .second_order import centre_currents
 from .tree import NO_HALF
 
 _NO_ARRAYS = Arrays({}, 0)
@@ -30,7 +31,7 @@ class Phase(Enum):
     """Each value is the field of a block that holds the phase's program.
 
     At t = 0 come INITIAL, the handlers that start single instances, STARTED, the first events, OBSERVE and SETTLE.
-    FEED is the part of OBSERVE that other mechanisms need.
+    FEED is the part of OBSERVE that other mechanisms need. FINISH is the rest of SOLVE for the pieces of split cells.
     """
 
     PREPARE = "prepare"
@@ -42,6 +43,7 @@ class Phase(Enum):
     OBSERVE = "observe"
     FEED = "feed"
     SOLVE = "solve"
+    FINISH = "finish"
     ADVANCE = "advance"
 
 
@@ -75,8 +77,11 @@ class _Places(NamedTuple):
 class Programs:
     """`addresses` has each phase's program, and `ports` each cell's table of ports."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, second_order: int = 0) -> None:
+        """`second_order` is NEURON's: 1 for the voltages, and 2 for the ions' currents as well."""
         self.layout = layout
+        self._second_order = second_order
+        self._of_order = {second_order: self}
         self._kept: list[NDArray[np.int64]] = []  # the driver knows only their addresses
         self._calls: dict[Phase, list[int]] = {phase: [] for phase in Phase}
         self._copies = min(layout.width, LANES)  # the lanes of a routine whose places do not follow each other
@@ -90,6 +95,11 @@ class Programs:
             self._mechanisms(Phase.PREPARE, "prepare")
         self.addresses = {phase: self._keep(np.array([*calls, *Instruction()])) for phase, calls in self._calls.items()}
         self.ports = self._list_ports()
+
+    def of_order(self, second_order: int) -> Programs:
+        if second_order not in self._of_order:
+            self._of_order[second_order] = Programs(self.layout, second_order)
+        return self._of_order[second_order]
 
     def _keep(self, numbers: Rows) -> int:
         self._kept.append(np.ascontiguousarray(numbers, np.int64))
@@ -145,8 +155,10 @@ class Programs:
     def _list_calls(self, forest: Forest) -> None:
         anatomy = self.layout.anatomies[0]
         assert isinstance(anatomy, CableAnatomy)
-        passive, active = (self._places(part, self._copies) for part in np.split(forest.edges, [forest.passive_edges]))
-        self._prepare(forest, passive)
+        parts = np.split(forest.edges[: forest.eliminated_edges], [forest.passive_edges])
+        passive, active = (self._places(part, self._copies) for part in parts)
+        nodes = self._places(np.arange(0, forest.nodes, self.layout.pack), LANES)
+        self._prepare(forest, nodes, passive)
         self._ions(forest, anatomy)
         self._start(forest, anatomy)
         self._mechanisms(Phase.DETECT, "detect")
@@ -155,16 +167,19 @@ class Programs:
         for placement in self.layout.placements:
             if any(feeds := [placement.code in each.feeders for each in forest.membranes]):
                 self._mechanism(Phase.FEED, placement.code.observe, placement, only=forest.where(feeds))
-        self._solve(forest, passive, active)
+        self._eliminate(nodes, passive, active)
+        self._substitute(forest, nodes, is_piece=bool(anatomy.joints))
         for routine in ("advance", "after_advance", "before_record"):
             self._mechanisms(Phase.ADVANCE, routine)
 
-    def _prepare(self, forest: Forest, passive: _Places) -> None:
-        nodes = self._places(np.arange(0, forest.nodes, self.layout.pack), LANES)
+    def _prepare(self, forest: Forest, nodes: _Places, passive: _Places) -> None:
         halves = np.where(forest.halves == NO_HALF, ZERO_ROW, self.layout.common[Half(0)] + forest.halves)
+        eliminated, backbone = np.split(np.hstack([forest.edges, halves]), [forest.eliminated_edges])
+        geometry = cable.SECOND_ORDER_GEOMETRY if self._second_order else cable.GEOMETRY
         self._call(Phase.PREPARE, cable.CLEAR, nodes)
-        self._call(Phase.PREPARE, cable.GEOMETRY, nodes._replace(number=forest.segments // self.layout.pack))
-        self._call(Phase.PREPARE, cable.CONNECT, self._places(np.hstack([forest.edges, halves]), self._copies))
+        self._call(Phase.PREPARE, geometry, nodes._replace(number=forest.segments // self.layout.pack))
+        self._call(Phase.PREPARE, cable.CONNECT, self._places(eliminated, self._copies))
+        self._call(Phase.PREPARE, cable.CONNECT_BACKBONE, self._places(backbone, self._copies))
         self._mechanisms(Phase.PREPARE, "prepare")
         self._call(Phase.PREPARE, cable.ADD_LEAK, nodes)
         self._call(Phase.PREPARE, cable.PREPARE_PASSIVE, passive)
@@ -199,12 +214,25 @@ class Programs:
         self._mechanisms(Phase.SETTLE, "carry")
         self._mechanisms(Phase.SETTLE, "before_record")
 
-    def _solve(self, forest: Forest, passive: _Places, active: _Places) -> None:
+    def _eliminate(self, nodes: _Places, passive: _Places, active: _Places) -> None:
         self._mechanisms(Phase.SOLVE, "current")
+        if self._second_order:
+            self._call(Phase.SOLVE, cable.REMEMBER, nodes)
         self._call(Phase.SOLVE, cable.ELIMINATE_PASSIVE, passive)
         self._call(Phase.SOLVE, cable.ELIMINATE, active)
-        self._call(Phase.SOLVE, cable.SOLVE_ROOT, self._places(forest.roots, self._copies))
-        self._call(Phase.SOLVE, cable.SUBSTITUTE, self._places(forest.edges[::-1], self._copies))
+
+    def _substitute(self, forest: Forest, nodes: _Places, is_piece: bool) -> None:
+        eliminated, backbone = np.split(forest.edges, [forest.eliminated_edges])
+        phase = Phase.FINISH if is_piece else Phase.SOLVE
+        if is_piece:
+            self._call(Phase.SOLVE, cable.REDUCE, self._places(np.append(backbone[:, 0], forest.roots), self._copies))
+        self._call(phase, cable.CHECK_ROOT if is_piece else cable.SOLVE_ROOT, self._places(forest.roots, self._copies))
+        self._call(phase, cable.SUBSTITUTE, self._places(eliminated[::-1], self._copies))
+        if self._second_order == 2:
+            for placement in self.layout.placements:
+                self._mechanism(phase, centre_currents(placement.code), placement)
+        if self._second_order:
+            self._call(phase, cable.EXTRAPOLATE, nodes)
 
     def _list_ports(self) -> list[Rows]:
         anatomies = self.layout.anatomies

@@ -7,17 +7,16 @@ from heapq import heappush
 import numpy as np
 
 from ..timers import Part
-from .crew import BAD_CELL, BAD_STEP, END, FIRST, claim, finish, lock, unlock
+from .crew import BAD_CELL, BAD_STEP, END, FIRST, THREADS, add_time, claim, finish, lock, unlock
 from .handlers import fire, handle, wake_until
 from .native import borrowed, call, doubles, inner, integers, now, unsigned, widen
 from .programs import Instruction
 from .queues import DUE, route, take_due
 from .strides import next_stride, note_voltages, plan_stride
-from .tables import DT, OF_BLOCKS, WEIGHT, Live, Reals, Record, Records, T
+from .tables import DT, OF_BLOCKS, SPIKE_LAG, WEIGHT, Live, Reals, Record, Records, T
 
 _ROUTINE, _BASES, _INDICES, _PLACES, _TIMER = range(_INSTRUCTION := len(Instruction._fields))
 _SEND_TIME, _EVENT_TIME = int(Part.SEND), int(Part.EVENT)
-_SPIKE_LAG = 1e-10  # NEURON dates a threshold crossing this much after the step's start
 _NOTHING_DUE, _NO_ENDS = np.zeros(0, DUE), np.zeros(0, np.int32)
 
 
@@ -64,7 +63,7 @@ def answer_signal(live: Live, index: int, time: float) -> None:
     block = tables.blocks[index]
     for k in range(block.first_output, block.end_output):
         if doubles(tables.outputs[k].address)[0]:
-            fire(live, time + _SPIKE_LAG, tables.outputs[k].gid)
+            fire(live, time + SPIKE_LAG, tables.outputs[k].gid)
     for k in range(block.first_trigger, block.end_trigger):
         trigger = tables.triggers[k]
         if doubles(trigger.address)[0]:
@@ -96,8 +95,15 @@ def _note_failure(live: Live, block: Record, step: int) -> bool:
 
 
 @inner
+def finish_pieces(live: Live, block: Record, step: int, context: int) -> bool:
+    """Returns whether their voltages are finite."""
+    block.is_unfinished = False
+    return not (run_program(block.finish, block, context) and _note_failure(live, block, step))
+
+
+@inner
 def _step_block(live: Live, index: int, first: int, end: int, due: Records, here: int) -> None:
-    """From one half step to another. The first half of a step goes up to the new voltages."""
+    """From one half step to another. The first half of a step goes up to the new voltages, or to the backbones."""
     clock, played, rows, samples = live.clock, live.played, live.rows, live.samples
     block, probes, inputs = live.tables.blocks[index], live.tables.probes, live.tables.inputs
     changes = block.prepares or block.first_input < block.end_input
@@ -109,6 +115,8 @@ def _step_block(live: Live, index: int, first: int, end: int, due: Records, here
             if run_program(block.detect, block, here):
                 answer_signal(live, index, clock[half])
         else:
+            if block.is_unfinished and not finish_pieces(live, block, step, here):
+                return
             context[T] = then
             if changes:
                 _play(block, inputs, played, half, here)
@@ -127,6 +135,7 @@ def _step_block(live: Live, index: int, first: int, end: int, due: Records, here
             run_program(block.observe if block.observes or step == len(rows) - 1 else block.feed, block, here)
             if run_program(block.solve, block, here) and _note_failure(live, block, step):
                 return
+            block.is_unfinished = block.is_piece
     if block.wakes or position < len(due):
         _deliver(live, index, due, position, clock[end], here)
 
@@ -175,6 +184,7 @@ def work(live: Live, thread: int, context: int) -> None:
             return
         queue, first, end = live.districts[district], crew[FIRST], crew[END]
         due, ends = _NOTHING_DUE, _NO_ENDS
+        begun = now() if crew[THREADS] > 1 else 0.0
         if len(live.heard) or queue.earliest <= live.clock[end]:
             start = now()
             route(live, district)
@@ -192,4 +202,6 @@ def work(live: Live, thread: int, context: int) -> None:
             else:
                 _step_block(live, block, first, end, borrowed(due)[position:stop], context)
             position = stop
+        if crew[THREADS] > 1:
+            add_time(crew, thread, now() - begun)
         finish(crew, widen(1))

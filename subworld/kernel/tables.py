@@ -21,6 +21,7 @@ Records: TypeAlias = np.ndarray  # of one of the types below
 Record: TypeAlias = np.record
 
 NO_GID = np.iinfo(np.int64).min
+SPIKE_LAG = 1e-10  # NEURON dates a threshold crossing this much after the step's start
 T, DT, CELSIUS, SEED = map(CONTEXT.index, ("t", "dt", "celsius", "seed"))
 WEIGHT, FLAG, CONNECTION = map(CONTEXT.index, ("weight", "flag", "connection"))
 _WEIGHTS, _STATES, _WIDTH = map(CONTEXT.index, ("weights", "states", "width"))
@@ -61,6 +62,8 @@ BLOCK = record_of(
     "prepares",  # whether something changes a parameter at every step
     "timed",
     "wakes",  # whether its cells send events to themselves
+    "is_piece",  # whether its cells are pieces of split ones
+    "is_unfinished",  # whether those still have to substitute the new voltages of their backbones
     "most_stride",  # above 1 if it may take several steps at once; see `strides.py`
     "stride",  # for which it is prepared
     "wanted_stride",
@@ -114,7 +117,7 @@ class Live(Protocol):
     outbox: list[tuple[float, int]]  # spikes that no rank has heard of yet
     heard: list[tuple[float, int]]  # spikes that are not yet events, each with its position in `Tables.sources`
     log: list[tuple[float, int]]  # spikes that Python has not yet fetched
-    swapped: int  # how many of those the other ranks have had
+    swapped: int  # how many of those are from before the present chunk
     # The present chunk of steps.
     clock: Reals  # at every half step
     played: Reals  # [half step, waveform]

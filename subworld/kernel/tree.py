@@ -15,7 +15,7 @@ from . import cache as disk
 from .native import compiled
 
 NO_HALF = -1  # a section's end has no length
-FIRST_ACTIVE_LEVEL = 1 << 40
+FIRST_ACTIVE_LEVEL, FIRST_BACKBONE_LEVEL = 1 << 40, 1 << 41
 
 
 class Elimination(NamedTuple):
@@ -35,7 +35,7 @@ class Tree:
     """
 
     def __init__(self, sections: Sequence[SectionShape], loaded: Iterable[Site]) -> None:
-        """`loaded` are the sites of point processes that pass a current."""
+        """`loaded` are the sites of joints, and of point processes that pass a current."""
         self.sections = {section.name: section for section in sections}
         *starts, self.segments = accumulate((section.nseg for section in sections), initial=0)
         self.first_segment = dict(zip(self.sections, starts))
@@ -63,8 +63,8 @@ class Tree:
     def segment_at(self, site: Site) -> int:
         return self.first_segment[site.section] + min(max(site.index_, 0), self.sections[site.section].nseg - 1)
 
-    def elimination(self, conducting: list[int]) -> Elimination:
-        """`conducting` are the nodes with a conductance that changes in time."""
+    def elimination(self, conducting: list[int], joints: list[int]) -> Elimination:
+        """`conducting` are the nodes with a conductance that changes in time. Other pieces meet it at `joints`."""
         links: list[int] = []  # four numbers for each two neighbours in different sections
         for section, first, joint in zip(self.sections.values(), self.first_segment.values(), self._joints):
             if joint is not None:
@@ -75,7 +75,9 @@ class Tree:
             links += outer, node, 2 * outer + (index > 0), NO_HALF
         _load()
         firsts = np.array([*self.first_segment.values(), self.segments])
-        return Elimination(*_peel(_all_links(np.array(links, np.int64), firsts), np.array(conducting, np.int64)))
+        level = np.zeros(self.nodes, np.int64)
+        level[conducting], level[joints] = FIRST_ACTIVE_LEVEL, FIRST_BACKBONE_LEVEL
+        return Elimination(*_peel(_all_links(np.array(links, np.int64), firsts), level))
 
 
 @compiled
@@ -93,22 +95,20 @@ def _all_links(outer: NDArray[np.int64], firsts: NDArray[np.int64]) -> NDArray[n
 
 
 @compiled
-def _peel(links: NDArray[np.int64], conducting: NDArray[np.int64]) -> tuple[NDArray[np.int64], int]:
-    """Takes off the leaves, level by level: first the passive ones, and then the rest.
+def _peel(links: NDArray[np.int64], level: NDArray[np.int64]) -> tuple[NDArray[np.int64], int]:
+    """Takes off the leaves, level by level: first the passive ones, then the rest, and last the joints.
 
-    That ends in the middle of the rest, which makes the chain of divisions short.
+    That ends in the middle, which makes the chain of divisions short. `level` starts as the lowest for each node.
     """
     nodes = len(links) + 1
-    degree, level, leaves = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
+    degree, leaves = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
     link_sum = np.zeros(nodes, np.int64)  # of the numbers of a node's links; when one is left, that is its number
     for link in range(len(links)):
         for side in range(2):
             degree[links[link, side]] += 1
             link_sum[links[link, side]] += link
-    for node in conducting:
-        level[node] = FIRST_ACTIVE_LEVEL
     edges, count, root = np.empty((len(links), 5), np.int64), 0, 0
-    for lowest in (0, FIRST_ACTIVE_LEVEL):
+    for lowest in (0, FIRST_ACTIVE_LEVEL, FIRST_BACKBONE_LEVEL):
         taken = found = 0
         for node in range(nodes):
             if degree[node] == 1 and level[node] <= lowest:
@@ -131,4 +131,4 @@ def _peel(links: NDArray[np.int64], conducting: NDArray[np.int64]) -> tuple[NDAr
 @cache
 def _load() -> None:
     with disk.compiling():
-        _peel(_all_links(np.zeros(0, np.int64), np.arange(2)), np.zeros(0, np.int64))
+        _peel(_all_links(np.zeros(0, np.int64), np.arange(2)), np.zeros(1, np.int64))

@@ -43,3 +43,4 @@ class Shape(NamedTuple):
     sections: tuple[SectionShape, ...]
     points: tuple[PointShape, ...]
     pointers: tuple[tuple[str, str], ...] = ()  # the path of each, and that of the variable it stands for
+    joints: tuple[Site, ...] = ()  # if it is a piece of a split cell: where other pieces are attached

@@ -38,14 +38,14 @@ def test_what_is_unsupported_is_named(job):
         from bbs import h
         soma = h.Section()
         for statement in ("h.Matrix", "h('forall print 1')", "h.load_file('cell.hoc')", "soma.insert('extracellular')",
-                          "h.CVode().active(1)", "h.secondorder = 2", "h.celcius = 37", "soma.diameter = 1",
-                          "h.ExpSyn(soma(0.5)).tau1 = 2", "h.Vector().fit()", "h.ParallelContext().multisplit()",
+                          "h.CVode().active(1)", "h.Impedance()", "h.celcius = 37", "soma.diameter = 1",
+                          "h.ExpSyn(soma(0.5)).tau1 = 2", "h.Vector().fit()", "h.ParallelContext().nrnbbcore_write()",
                           "h.Random().MCellRan4()", "h.Izhi2007b(soma(0.5)).celltype = 5",
                           "h.NetCon(None, None).wieght = 1"):
             show([statement, raised(exec, statement, globals())])
         """,
     )
-    names = "Matrix forall cell.hoc extracellular variable secondorder celcius diameter tau1 fit multisplit"
+    names = "Matrix forall cell.hoc extracellular variable Impedance celcius diameter tau1 fit nrnbbcore_write"
     for (_, error), name in zip(outcome.shown, [*names.split(), "MCellRan4", "celltype", "wieght"], strict=True):
         assert name in error
         assert "run real NEURON in a subworld" in error

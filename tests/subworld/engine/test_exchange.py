@@ -1,5 +1,6 @@
 """The letters in which ranks swap spikes and transferred values."""
 
+import numpy as np
 import pytest
 
 pytestmark = pytest.mark.usefixtures("compiled")
@@ -96,7 +97,7 @@ def test_ranks_swap_spikes_only_as_often_as_the_delays_between_them_require(job)
             net.connect([8, 9], [0, 6], "excite", weight=0.02, delay=[0, far])
             net.connect(1, 9, weight=2, delay=0.4)
             net.run(40)
-            swaps = net._simulation.statistics.busiest.total()
+            swaps = net._simulation.statistics.letters
             results.append([swaps, *(part.tolist() for part in (*net.spikes(), net.get(gids, "soma.v")))])
         if net.rank == 0:
             show(results)
@@ -105,3 +106,93 @@ def test_ranks_swap_spikes_only_as_often_as_the_delays_between_them_require(job)
     assert [near[1:], far[1:]] == [result[1:] for result in alone]
     assert set(near[2]) == set(range(10))
     assert 40 / 3.31 < near[0] < 20 and far[0] < 5
+
+
+def test_letters_go_only_where_they_are_needed_each_at_its_own_lookahead_and_can_be_packed(job):
+    source = """
+        from bbs import h
+        from subworld.compat.runtime import runtime
+        from subworld.engine import exchange
+        pc, kept, times, gids = ParallelContext(), [], h.Vector(), h.Vector()
+
+        def add(gid, stage, point):
+            pc.set_gid2node(gid, stage % pc.nhost())
+            if pc.gid_exists(gid):
+                kept.append(made := point())
+                pc.cell(gid, h.NetCon(made(0.5)._ref_v, None, sec=made) if point is soma else h.NetCon(made, None))
+                return made
+
+        def soma():
+            section = h.Section()
+            section.L = section.diam = 20
+            section.insert("hh")
+            kept.append(clamp := h.IClamp(section(0.5)))
+            clamp.dur, clamp.amp = 99, 0.2 + k / 500
+            return section
+
+        # A chain of three stages. The second fires between two steps, and the gids and their places need several bytes.
+        for k in range(150):
+            add(10**6 + k, 0, soma)
+            for stage, source, delay in (1, 10**6 + k, 1.013), (2, k, 5.1):
+                if cell := add(k + 1000 * (stage - 1), stage, h.IntFire1):
+                    kept.append(netcon := pc.gid_connect(source, cell))
+                    netcon.weight[0], netcon.delay = 2, delay
+        pc.spike_record(-1, times, gids)
+        pc.set_maxstep(10)
+        results = []
+        for exchange.MOST_DIRECT, *compression in (8, 0), (8, 1, 1), (8, 1, 0), (0, 2, 1), (0, 0):
+            pc.spike_compress(*compression)
+            h.finitialize(-65)
+            pc.psolve(20)
+            counts, statistics = [h.ref(0) for _ in range(3)], runtime.simulation.statistics
+            pc.spike_statistics(*counts)
+            spikes = sorted(spike for part in pc.py_allgather(list(zip(times, gids))) for spike in part)
+            results.append([spikes, pc.py_allgather([statistics.letters, statistics.bytes, counts[1][0]])])
+        if pc.id() == 0:
+            show(results)
+    """
+    (alone, _), *_ = job(0, source).value
+    results = job(3, source).value
+    assert len(alone) > 600 and all(spikes == alone for spikes, _ in results)
+    plain, packed, with_gids, packed_for_all, for_all = (np.array(counts).T for _, counts in results)
+    assert for_all[0].min() >= 40 and packed_for_all[1].sum() < for_all[1].sum()
+    assert 20 <= plain[0, 0] < 30 and 4 <= plain[0, 1] < 10 and plain[0, 2] == 0
+    assert set(plain[2]) == {len(alone)}  # as in NEURON, each rank counts the spikes of all
+    headers = 8 * plain[0, 0]
+    assert plain[1, 0] - headers == 16 * sum(gid >= 10**6 for _, gid in alone)
+    assert packed[1, 0] < with_gids[1, 0] <= headers + (plain[1, 0] - headers) / 4
+
+
+def test_a_failure_in_a_chain_of_ranks_leaves_no_letter_in_the_post(job):
+    source = """
+        from models import BALL_AND_STICK
+        from subworld import NetStim, Network
+
+        def task(poisoned):
+            net, sources = Network(), np.arange(10, 6010)
+            net.add_cells(BALL_AND_STICK, range(3), ranks=range(3))
+            net.add_cells(NetStim(start=0, interval=1, number=99), sources, ranks=sources % 2)
+            net.connect(sources, sources % 2 + 1, "inhibit", weight=1e-7, delay=0)  # too long to be sent unasked
+            net.connect([0, 1], [1, 2], "excite", weight=0.01, delay=0.1)
+            if poisoned is not None:
+                net.play(poisoned, "excite.e", [2], [1e308])
+                net.play(poisoned, "excite.g", [2], [1e9])
+            net.run(10)
+            return net.get(range(3), "soma.v").tolist()
+
+        pc = ParallelContext()
+        pc.subworlds(3)
+        pc.runworker()
+        outcomes = []
+        for poisoned in None, 0, 1, 2, None:
+            pc.submit(task, poisoned)
+            pc.working()
+            try:
+                outcomes.append(pc.pyret())
+            except FloatingPointError as error:
+                outcomes.append(str(error).split()[4])
+        pc.done()
+        show(outcomes)
+    """
+    first, *failures, last = job(3, source).value
+    assert failures == ["0", "1", "2"] and first == last and first[1] < first[0] - 1

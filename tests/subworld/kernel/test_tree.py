@@ -23,7 +23,7 @@ def trees(draw):
 @given(trees())
 def test_each_node_goes_once_and_before_its_parent(case):
     tree, conducting = case
-    edges, root = tree.elimination(conducting)
+    edges, root = tree.elimination(conducting, [])
     nodes, parents, *halves, levels = edges.T
     turn = {node: k for k, node in enumerate([*nodes, root])}
     assert sorted(turn) == list(range(tree.nodes))
@@ -37,7 +37,7 @@ def test_each_node_goes_once_and_before_its_parent(case):
 def test_a_node_is_passive_unless_something_conducts_there_or_further_out(case):
     tree, conducting = case
     active = set(conducting)
-    for node, parent, _, _, level in tree.elimination(conducting).edges:
+    for node, parent, _, _, level in tree.elimination(conducting, []).edges:
         assert (level >= FIRST_ACTIVE_LEVEL) == (node in active)
         if node in active:
             active.add(parent)
