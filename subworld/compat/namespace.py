@@ -16,6 +16,7 @@ from . import files, graphics, ions, maths, mechanisms, morphology, plots, secti
 from .base import Reference, Strict, TimePointer, unsupported, unsupported_hoc
 from .callbacks import CVode, FInitializeHandler
 from .lists import List, SectionList
+from .load_balance import LoadBalance
 from .modfiles import find_mechanism, load_mechanisms, nrn_load_dll
 from .netcon import NetCon, PatternStim
 from .points import PointObject
@@ -87,6 +88,7 @@ class Namespace(Strict):
     Random = Random
     SaveState = SaveState
     BBSaveState = BBSaveState
+    LoadBalance = LoadBalance
     Section = Section
     SectionList = SectionList
     SectionRef = SectionRef
