@@ -19,6 +19,7 @@ CHECKS = {
     "mechanisms": "from bbs import h; assert h.Section().insert('km').gbar_km == 0.001",
     "models": "assert axon.gbar_kslow == 0.002 and len(pyramid.all) == 6 and max(peaks) > 0 and cell.points",
     "porting": "assert nrn.nhost() == pc.nhost() == 2; pc.done()",
+    "ranks": "assert sorted(ranks) == [0, 1] and (first or dend(0.1).v > -20) and min(weights) > 1",
     "recordings": "assert trace.values.tolist() == [-65, -64] and spikes.of(3).tolist() == [250]",
     "search": "assert result.best.params['n'] == 3 and climbed.best.value < climbed.trials[0].value"
     "; assert screened.best.outputs == {'rate': 37.5}",
@@ -60,7 +61,7 @@ def test_the_code_of_a_page(launcher, tmp_path, page):
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
     script = launcher.script("\n".join([*blocks(f"docs/{page}.md"), CHECKS[page], "print('checked')"]), prelude="")
-    assert "checked" in launcher.run(2 if page == "porting" else 0, script).out
+    assert "checked" in launcher.run(2 if page in ("porting", "ranks") else 0, script).out
 
 
 @pytest.mark.slow
