@@ -47,10 +47,8 @@ class Forest:
         self.passive_edges = int(np.count_nonzero(level < FIRST_ACTIVE_LEVEL))  # they come first
         self.eliminated_edges = int(np.count_nonzero(level < FIRST_BACKBONE_LEVEL))  # those of backbones come last
         halves = np.stack([half0[order], half1[order]], axis=1)
-        # As in `Elimination.edges`, but each as side * segments + place.
-        self.halves = np.where(
-            halves == NO_HALF, NO_HALF, halves % 2 * self.segments + self.place[halves // 2 + shift[:, None]]
-        )
+        # As in `Elimination.edges`, but each as 2 * place + side.
+        self.halves = np.where(halves == NO_HALF, NO_HALF, 2 * self.place[halves // 2 + shift[:, None]] + halves % 2)
 
     def _kinds(self, anatomy: CableAnatomy) -> Rows:
         numbers = np.array([*map(self.membranes.index, anatomy.membranes), len(self.membranes)])

@@ -22,13 +22,14 @@ from .labels import LANES, Half, OfNode, Term
 from .mechanism_code import MechanismCode
 
 ZERO_ROW = 0
+_CLASHING = 256  # arrays that lie a multiple of so many numbers apart compete for the same lines of the cache
 
 
 class Arrays(NamedTuple):
     """Some variables of equal length, one after another."""
 
     starts: dict[Label, int]
-    length: int
+    spacing: int
 
 
 class Placement(NamedTuple):
@@ -60,9 +61,10 @@ class Layout:
             self._bind(placement)
 
     def _allocate(self, labels: Iterable[Label], length: int) -> Arrays:
-        starts = {label: self.rows + k * length for k, label in enumerate(labels)}
-        self.rows += len(starts) * length
-        return Arrays(starts, length)
+        spacing = length + self.pack * (length * self.width % _CLASHING == 0)
+        starts = {label: self.rows + k * spacing for k, label in enumerate(labels)}
+        self.rows += len(starts) * spacing
+        return Arrays(starts, spacing)
 
     def _store(self, starts: list[int], places: Iterable[Rows], original: Rows) -> None:
         """The next variables of each cell start there. `original` tells which place each place repeats."""

@@ -114,7 +114,7 @@ class Programs:
             0 if routine.columns[column] == label else own.starts.get(label) or self.layout.common[label]
             for label, column in routine.column_of.items()
         ]
-        return self._keep(np.array([*starts, own.length]) * self.layout.width)
+        return self._keep(np.array([*starts, own.spacing]) * self.layout.width)
 
     def _call(self, phase: Phase, routine: Routine, places: _Places, own: Arrays = _NO_ARRAYS) -> None:
         if places.number:
@@ -173,7 +173,9 @@ class Programs:
             self._mechanisms(Phase.ADVANCE, routine)
 
     def _prepare(self, forest: Forest, nodes: _Places, passive: _Places) -> None:
-        halves = np.where(forest.halves == NO_HALF, ZERO_ROW, self.layout.common[Half(0)] + forest.halves)
+        places, sides = np.divmod(forest.halves, 2)
+        starts = np.array([self.layout.common[Half(side)] for side in range(2)])
+        halves = np.where(forest.halves == NO_HALF, ZERO_ROW, starts[sides] + places)
         eliminated, backbone = np.split(np.hstack([forest.edges, halves]), [forest.eliminated_edges])
         geometry = cable.SECOND_ORDER_GEOMETRY if self._second_order else cable.GEOMETRY
         self._call(Phase.PREPARE, cable.CLEAR, nodes)
