@@ -11,7 +11,7 @@ h = importlib.import_module(simulator).h
 if simulator == "neuron" and threads == 1:
     h.nrnmpi_init()
 pc = h.ParallelContext()
-rank, ranks, kept, SMALL = int(pc.id()), int(pc.nhost()), [], 20
+rank, ranks, kept, synapses, SMALL = int(pc.id()), int(pc.nhost()), [], {}, 20
 
 
 def section(length, diam, nseg):
@@ -30,12 +30,11 @@ def tree(levels):
 
 def soma_of(gid):
     soma = section(20, 20, 1)
-    synapse = h.ExpSyn(soma(0.5))
+    synapses[gid] = h.ExpSyn(soma(0.5))
     pc.set_gid2node(gid, rank)
     pc.cell(gid, h.NetCon(soma(0.5)._ref_v, None, sec=soma))
-    netcon, clamp = pc.gid_connect((gid - 1) % (SMALL + 1), synapse), h.IClamp(soma(0.5))
-    netcon.weight[0], netcon.delay, clamp.dur, clamp.amp = 0.05, 2, 1e9, 4 * (gid == 0)
-    kept.extend([synapse, netcon, clamp])
+    kept.append(clamp := h.IClamp(soma(0.5)))
+    clamp.dur, clamp.amp = 1e9, 4 * (gid == 0)
     return soma
 
 
@@ -54,6 +53,9 @@ if way == "split":
         pc.multisplit(0, 1, sec=tree(10))
 elif rank == 0:
     tree(10).connect(soma(1))
+for gid, synapse in synapses.items():
+    kept.append(netcon := pc.gid_connect((gid - 1) % (SMALL + 1), synapse))
+    netcon.weight[0], netcon.delay = 0.05, 2
 pc.nthread(threads)
 if threads > 1:
     h.load_file("stdrun.hoc")
