@@ -23,6 +23,8 @@ CHECKS = {
     "recordings": "assert trace.values.tolist() == [-65, -64] and spikes.of(3).tolist() == [250]",
     "search": "assert result.best.params['n'] == 3 and climbed.best.value < climbed.trials[0].value"
     "; assert screened.best.outputs == {'rate': 37.5}",
+    "state": "first.run(200); unbroken, resumed = (net.spikes().times[-20:].tolist() for net in (first, second))"
+    "; assert (round(h.t), len(resumed), resumed) == (100, 20, unbroken)",
 }
 FILES = {"cell.csv": "time (ms),Vm (mV)\n0,-65\n0.1,-64\n", "spikes.txt": "0.25 3\n0.5 4\n"}
 

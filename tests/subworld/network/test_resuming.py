@@ -3,13 +3,11 @@
 import errno
 import json
 import os
-import re
 import struct
 import zlib
 
 import numpy as np
 import pytest
-from launching import ROOT
 from models import BALL_AND_STICK, DATA, ring
 from resumable import CLOCKS, INTEGRATORS, PLAIN, RICH, SECOND_OUTPUTS, SOURCE, STIMS, network, results
 
@@ -239,10 +237,3 @@ def test_a_replayed_cell_resumes(tmp_path):
     second.restore_state(tmp_path / "state")
     second.run(60)
     assert second.spikes().times.tolist() == [time for time in whole.spikes().of(2) if time > 10] != []
-
-
-def test_the_code_of_the_manual(job):
-    blocks = re.findall(r"```py\n(.*?)```", (ROOT / "docs/state.md").read_text(), re.S)
-    check = "first.run(200)\nshow([round(h.t), *(net.spikes().times[-20:].tolist() for net in (first, second))])"
-    t, unbroken, resumed = job(0, "\n".join([*blocks, check])).value
-    assert (t, len(resumed), resumed) == (100, 20, unbroken)
