@@ -24,13 +24,23 @@ class Distribution(Protocol):
     def ppf(self, quantiles: Reals, /) -> ArrayLike: ...
 
 
+class RandomVariable(Protocol):
+    """Such as `scipy.stats.Normal(mu=13, sigma=1.2)`, of scipy's newer interface."""
+
+    def icdf(self, quantiles: Reals, /) -> ArrayLike: ...
+
+
 OfDistance: TypeAlias = Callable[[Reals], ArrayLike]
-Quantity: TypeAlias = ArrayLike | OfDistance | Distribution
+Quantity: TypeAlias = ArrayLike | OfDistance | Distribution | RandomVariable
+
+
+def _quantile_function(quantity: Quantity) -> Callable[[Reals], ArrayLike] | None:
+    return getattr(quantity, "ppf", None) or getattr(quantity, "icdf", None)
 
 
 def is_formula(quantity: Quantity) -> bool:
     is_vector = hasattr(quantity, "as_numpy")  # NEURON's can be called
-    return not is_vector and (callable(quantity) or hasattr(quantity, "ppf"))
+    return not is_vector and (callable(quantity) or _quantile_function(quantity) is not None)
 
 
 def given(quantity: Quantity, purpose: Purpose) -> Reals:
@@ -65,8 +75,8 @@ class Pairs(NamedTuple):
 
     def _values(self, formula: Quantity, purpose: Purpose, part: slice) -> Reals:
         what, lowest, targets = purpose.name.lower(), _lowest(purpose), self.targets[part]
-        if hasattr(formula, "ppf"):
-            drawn = formula.ppf(self.chance.uniform(purpose, targets, self.draws[part]))
+        if quantile := _quantile_function(formula):
+            drawn = quantile(self.chance.uniform(purpose, targets, self.draws[part]))
             return as_numbers(drawn, f"a {what} from this distribution", lowest)
         assert callable(formula)
         distances = lengths(self.positions.of(targets) - self.positions.of(self.sources[part]))

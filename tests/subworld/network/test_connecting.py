@@ -1,5 +1,7 @@
 """Positions, connections by rule, and their listing."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from models import BALL_AND_STICK
@@ -101,6 +103,15 @@ def test_weights_and_delays_follow_a_distribution_and_not_each_other():
         assert stats.kstest(table.weights, stats.norm(5, 1).cdf).pvalue > 1e-3
         assert stats.kstest(table.delays, stats.expon(1, 2).cdf).pvalue > 1e-3
         assert abs(np.corrcoef(table.weights, table.delays)[0, 1]) < 0.1
+
+
+def test_a_distribution_of_scipys_newer_interface_draws_the_same():
+    # scipy has it from 1.15 on, and earlier ones are allowed.
+    newer = stats.Normal(mu=5, sigma=1) if hasattr(stats, "Normal") else SimpleNamespace(icdf=stats.norm(5, 1).ppf)
+    nets = sheet(), sheet()
+    for net, weight in zip(nets, (newer, stats.norm(5, 1))):
+        net.connect_groups(CELLS, CELLS, "excite", weight=weight, delay=1)
+    np.testing.assert_allclose(*(net.connections().weights for net in nets))
 
 
 def test_each_call_draws_anew_unless_it_has_a_seed():
