@@ -38,6 +38,11 @@ def test_no_page_is_left_out():
     assert with_code == {*CHECKS, "tutorial"}
 
 
+def test_every_example_is_listed():
+    listed = re.findall(r"`(\w+\.py)`", (ROOT / "docs/examples.md").read_text())
+    assert set(listed) == {script.name for script in (ROOT / "examples").glob("*.py")}
+
+
 def test_the_tutorial(launcher, tmp_path):
     model, *scripts = blocks("docs/tutorial.md")
     (tmp_path / "model.py").write_text(model)
