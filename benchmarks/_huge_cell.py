@@ -1,4 +1,7 @@
-"""`bbs|neuron whole|split threads`: times a ring of one huge cell and 20 small ones."""
+"""`bbs|neuron levels whole|split|apart threads`: times a ring of one huge cell and 20 small ones.
+
+The huge cell has two trees of so many levels. `apart` leaves its halves unjoined, to show what two cores allow.
+"""
 
 import importlib
 import sys
@@ -6,7 +9,7 @@ import time
 
 from _common import answer
 
-simulator, way, threads = sys.argv[1], sys.argv[2], int(sys.argv[3])
+simulator, LEVELS, way, threads = sys.argv[1], int(sys.argv[2]), sys.argv[3], int(sys.argv[4])
 h = importlib.import_module(simulator).h
 if simulator == "neuron" and threads == 1:
     h.nrnmpi_init()
@@ -40,19 +43,21 @@ def soma_of(gid):
 
 # Whole, the huge cell has a rank to itself. Split, each rank has half of it, and half of the others.
 for gid in range(1, SMALL + 1):
-    if rank == (gid if way == "split" else 1) % ranks:
+    if rank == (1 if way == "whole" else gid) % ranks:
         tree(2).connect(soma_of(gid))
 if rank == 0:
     soma = soma_of(0)
-    tree(10).connect(soma(0))
+    tree(LEVELS).connect(soma(0))
     v = h.Vector().record(soma(0.5)._ref_v)
 if way == "split":
     if rank == 0:
         pc.multisplit(1, 1, sec=soma)
     if rank == ranks - 1:
-        pc.multisplit(0, 1, sec=tree(10))
-elif rank == 0:
-    tree(10).connect(soma(1))
+        pc.multisplit(0, 1, sec=tree(LEVELS))
+elif way == "whole" and rank == 0:
+    tree(LEVELS).connect(soma(1))
+elif way == "apart" and rank == ranks - 1:
+    tree(LEVELS)
 for gid, synapse in synapses.items():
     kept.append(netcon := pc.gid_connect((gid - 1) % (SMALL + 1), synapse))
     netcon.weight[0], netcon.delay = 0.05, 2
@@ -66,11 +71,11 @@ if way == "split":
     pc.multisplit()
 pc.set_maxstep(10)
 least = float("inf")
-for _ in range(3):
+for _ in range(5 if simulator == "bbs" else 2):
     h.finitialize(-65)
     pc.barrier()
     start = time.perf_counter()
-    pc.psolve(50)
+    pc.psolve(25)
     least = min(least, time.perf_counter() - start)
 if rank == 0:
     answer({"seconds": least, "v": list(v)})

@@ -51,17 +51,15 @@ def letters():
 
 
 def split():
-    ways = {"whole": (2, "whole", 1), "split": (2, "split", 1), "threads": (0, "whole", 2), "both": (0, "split", 2)}
-    columns = "Whole, s", "Split, s", "Gain", "Two threads: whole, s", "Split, s", "Gain", "Split from whole, mV"
-    heading("One huge cell and 20 small ones, on two ranks", *columns)
-    for simulator in "bbs", "neuron":
-        rounds = [
-            {name: launch(ranks, "_huge_cell.py", simulator, *rest) for name, (ranks, *rest) in ways.items()}
-            for _ in range(3)
-        ]
-        whole, pieces, threads, both = (min(each[name]["seconds"] for each in rounds) for name in ways)
-        error = max(np.abs(np.subtract(rounds[0][name]["v"], rounds[0]["whole"]["v"])).max() for name in ways)
-        row(simulator, whole, pieces, whole / pieces, threads, both, threads / both, float(error))
+    ways = [(2, "whole", 1), (2, "split", 1), (2, "apart", 1), (0, "whole", 2), (0, "split", 2)]
+    columns = "Whole, s", "Gain on 2 ranks", "Of unjoined halves", "Gain on 2 threads", "Split from whole, mV"
+    heading("Segments of the huge cell", *columns)
+    for name, simulator, levels in ("", "bbs", 8), ("", "bbs", 10), ("", "bbs", 12), (", in NEURON", "neuron", 10):
+        rounds = [[launch(ranks, "_huge_cell.py", simulator, levels, *way) for ranks, *way in ways] for _ in range(3)]
+        whole, pieces, apart, threads, both = np.min([[run["seconds"] for run in each] for each in rounds], axis=0)
+        voltages = np.array([run["v"] for run in rounds[0]])
+        error = np.abs(voltages[[1, 4]] - voltages[0]).max()
+        row(f"{10 * 2**levels - 9:,}{name}", whole, whole / pieces, whole / apart, threads / both, error)
 
 
 def weights():
