@@ -8,6 +8,7 @@ import ast
 import functools
 import inspect
 import re
+import re
 from importlib import import_module
 from unittest import mock
 
@@ -99,7 +100,7 @@ def public_things():
 def signature_of(function):
     signature = inspect.signature(function)
     bare = [parameter.replace(annotation=parameter.empty) for parameter in signature.parameters.values()]
-    return str(inspect.Signature(bare)).replace("<factory>", "...")
+    return re.sub(r"<class '([\w.]+)'>", r"\1", str(inspect.Signature(bare)).replace("<factory>", "..."))
 
 
 def promise(name, thing):
