@@ -12,7 +12,7 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
@@ -22,6 +22,7 @@ from subworld.checks import whole_number
 from ..execution.frames import Ticket
 from ..execution.isolation import Isolated
 from ..execution.world import World
+from ..transport.failure import Failure, capture
 from ..transport.pickling import Wrapper, thaw
 from .courier import Courier, courier_of
 
@@ -251,10 +252,10 @@ class Executor(futures.Executor):
         """Submits `fn` for each item of the `iterables`, and yields the results in order.
 
         It raises the first failure, or TimeoutError `timeout` seconds after this call; the tasks not yet started are
-        then cancelled. A task takes up to `chunksize` items, and fails as a whole; only one, if the executor has a
-        timeout, retries or isolation, as those hold for each item. With `buffersize`, only so many tasks are ahead of
-        the results that have been read. Raises ValueError if either is not a whole number from 1 up. An `unknown`
-        keyword gives a warning.
+        then cancelled. A task takes up to `chunksize` items; only one on subworlds of several ranks, or if the executor
+        has a timeout, retries or isolation, as those hold for each item. With `buffersize`, only so many tasks are
+        ahead of the results that have been read. Raises ValueError if either is not a whole number from 1 up. An
+        `unknown` keyword gives a warning.
         """
         if unknown:
             warnings.warn(f"map() has no use for {', '.join(unknown)}", stacklevel=2)
@@ -262,12 +263,12 @@ class Executor(futures.Executor):
         chunksize = whole_number(chunksize, "chunksize", 1)
         ahead = None if buffersize is None else whole_number(buffersize, "buffersize", 1)
         rows = zip(*iterables)
-        if chunksize == 1 or self._timeout or self._retries or self._isolate:
+        if chunksize == 1 or self._timeout or self._retries or self._isolate or self._world.has_followers:
             tasks = (self.submit(fn, *args) for args in rows)
             return in_order(list(islice(tasks, ahead)), until, tasks)
         self._world.warn_of_globals(fn)
         tasks = (self.submit(_Chunk(fn), chunk) for chunk in iter(lambda: list(islice(rows, chunksize)), []))
-        return (value for values in in_order(list(islice(tasks, ahead)), until, tasks) for value in values)
+        return _unchunked(in_order(list(islice(tasks, ahead)), until, tasks))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Takes no more tasks. `cancel_futures` drops those not yet started, and `wait` waits for the rest."""
@@ -291,13 +292,26 @@ class Executor(futures.Executor):
 
 
 class _Chunk(Wrapper):
-    """A task that calls the function for each of several rows of arguments."""
+    """A task that calls the function for several rows of arguments. The results before a failure are not lost."""
 
-    def __call__(self, rows: list[tuple[object, ...]]) -> list[object]:
-        return [self.function(*args) for args in rows]
+    def __call__(self, rows: list[tuple[object, ...]]) -> tuple[list[object], Failure | None]:
+        results = []
+        try:
+            for args in rows:
+                results.append(self.function(*args))
+        except Exception as error:
+            return results, capture(error, f"{self.__name__}, in a chunk of a map")
+        return results, None
 
 
-def in_order(submitted: list[Future], until: float | None = None, more: Iterable[Future] = ()) -> Iterator[Any]:
+def _unchunked(chunks: Generator[tuple[list[Value], Failure | None]]) -> Iterator[Value]:
+    for values, failure in chunks:
+        yield from values
+        if failure:
+            chunks.throw(failure.exception())  # which abandons the rest
+
+
+def in_order(submitted: list[Future], until: float | None = None, more: Iterable[Future] = ()) -> Generator[Any]:
     """The results. Each makes room for one of `more`. After a failure, which is raised, the rest are abandoned."""
     waiting, more = deque(submitted), iter(more)
     submitted.clear()  # a result that has been read is not kept

@@ -35,7 +35,7 @@ def check_isolation(isolate: object) -> bool:
     if isolate not in (True, False):
         raise ValueError(f"isolate must be True or False, not {isolate!r}")
     world = the_world()
-    if isolate and not world.closed and world.size > len(world.leaders):
+    if isolate and world.has_followers:
         raise ValueError(
             f"isolate=True needs subworlds of one rank, and these have {world.host.group.size}: a child process cannot "
             "talk to other ranks. With larger ones, `bbsfarm run` restarts a search after a crash"

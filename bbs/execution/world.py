@@ -104,6 +104,11 @@ class World:
         """The world ranks of those who can still run tasks."""
         return self.leaders[:1] if self.closed else self.leaders
 
+    @property
+    def has_followers(self) -> bool:
+        """Whether some task would run on several ranks."""
+        return not self.closed and self.size > len(self.leaders)
+
     def size_of(self, subworld: int) -> int:
         """How many ranks still run the tasks of the subworld with this number."""
         bounds = [*self.leaders, self.size]

@@ -35,8 +35,11 @@ def test_the_chunks_and_the_buffer_of_a_map(job):
         show([[x, len(drawn)] for x, _ in pc.executor().map(tagged, items(), chunksize=2, buffersize=2)])
         mistakes = {"chunksize": 0}, {"buffersize": 0.5}, {"chunk_size": 2}, {"chunksize": 2}
         show([raised(lambda: list(pc.executor().map(int, "12x45", **options))) for options in mistakes])
+        results = pc.executor().map(int, "1234x6", chunksize=3)
+        show([[next(results) for _ in range(4)], raised(next, results)])
     """
-    chunked, single, buffered, mistakes = job(0, source).shown
+    chunked, single, buffered, mistakes, (before, failure) = job(0, source).shown
+    assert before == [1, 2, 3, 4] and failure.startswith("ValueError")
     assert chunked == [list(range(0, 14, 2)), [3, 3, 1]]
     assert single == [list(range(0, 14, 2)), [1] * 7]
     assert buffered == [list(pair) for pair in enumerate([4, 4, 6, 6, 8, 8, 9, 9, 9])]
