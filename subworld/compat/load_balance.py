@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..model.builtin import hh
 from ..model.mechanism import MECHANISMS, ArtificialCell, Mechanism, ModelError
 from ..ranks import group as groups
+from ..recording.encodings import encoding_of
 from .base import Strict
 from .instances import ions_used_by
 from .ions import ion_style
@@ -113,10 +115,11 @@ class LoadBalance(Strict):
     def read_mcomplex(self) -> None:
         """Takes the weights in mcomplex.dat, ours or NEURON's. As in NEURON, nothing changes if there is no such file.
 
-        Raises ValueError, with the line, if the file is damaged or of a newer version.
+        Raises ValueError, with the line, if the file is damaged, empty or of a newer version.
         """
         if _FILE.exists():
-            self._weights = _weights_in(_FILE.read_text("utf-8-sig", "replace"))
+            content = _FILE.read_bytes()
+            self._weights = _weights_in(content.decode(encoding_of(content), "replace"))
 
 
 def _measured() -> dict[str, float]:
@@ -137,7 +140,7 @@ def _measured() -> dict[str, float]:
 def _weights_in(text: str) -> dict[str, float]:
     weights = {}
     for number, line in enumerate(map(str.strip, text.splitlines()), 1):
-        if line.startswith(_TITLE) and line != f"{_TITLE} {_VERSION}":
+        if (title := re.match(rf"{_TITLE} (\d+)", line)) and int(title[1]) > _VERSION:
             raise ValueError(f"{_FILE} is of a newer version of bbsfarm; measure again with ExperimentalMechComplex")
         if not line or line.startswith("#"):
             continue
@@ -148,4 +151,6 @@ def _weights_in(text: str) -> dict[str, float]:
                 raise ValueError
         except ValueError:
             raise ValueError(f"{_FILE}, line {number}: expected a weight from 0 up and a name, not {line!r}") from None
+    if not weights:
+        raise ValueError(f"{_FILE} has no weights; measure again with ExperimentalMechComplex")
     return weights

@@ -59,7 +59,10 @@ def test_measured_weights_are_the_same_on_all_ranks_and_leave_the_model_alone(jo
     assert first[0][2] == pytest.approx(of_other)
 
 
-@given(st.dictionaries(st.from_regex(r"[A-Za-z]\w{0,8}", fullmatch=True), st.floats(0, 1e6)), st.sampled_from("\n\r"))
+@given(
+    st.dictionaries(st.from_regex(r"[A-Za-z]\w{0,8}", fullmatch=True), st.floats(0, 1e6), min_size=1),
+    st.sampled_from("\n\r"),
+)
 def test_a_file_of_weights_reads_back(weights, end):
     assert _weights_in("".join(f" {weight!r}\t{name} {end}\n" for name, weight in weights.items())) == weights
 
@@ -70,6 +73,7 @@ def test_a_damaged_file_of_weights_is_refused_by_line(line):
         _weights_in(f"# bbsfarm complexities, version 1\n{line}\n")
 
 
-def test_a_newer_file_of_weights_is_refused():
-    with pytest.raises(ValueError, match="newer version"):
-        _weights_in("# bbsfarm complexities, version 2\n")
+@pytest.mark.parametrize("version, cause", [(2, "newer version"), (1, "no weights")])
+def test_a_newer_or_empty_file_of_weights_is_refused(version, cause):
+    with pytest.raises(ValueError, match=cause):
+        _weights_in(f"# bbsfarm complexities, version {version} (my laptop)\n")

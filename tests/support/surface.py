@@ -8,7 +8,6 @@ import ast
 import functools
 import inspect
 import re
-import re
 from importlib import import_module
 from unittest import mock
 
