@@ -18,7 +18,8 @@ from .. import interruption
 from ..kernel import driver
 from ..kernel.driver import COURSE, Halt
 from ..kernel.tables import Live
-from ..ranks.group import Group, Overdue
+from ..model.mechanism import ModelError
+from ..ranks.group import CollectiveError, Group, Overdue
 from ..timers import timers
 from . import splitting
 from .backbones import Piece
@@ -43,7 +44,18 @@ class Report(NamedTuple):
     census: Census
     wanted: list[Hashable]  # the keys of the values that it takes
     pieces: list[Piece]
+    dt: float
+    max_step: float
     options: Options
+
+
+def check_agreement(reports: list[Report]) -> None:
+    settings = {"dt": [each.dt for each in reports]}
+    if any(each.pieces for each in reports):
+        settings["secondorder"] = [each.options.second_order for each in reports]
+    for name, values in settings.items():
+        if others := [rank for rank, value in enumerate(values) if value != values[0]]:
+            raise ModelError(f"{name} is {values[0]:g} on rank 0, but {values[others[0]]:g} on rank {others[0]}")
 
 
 @dataclass
@@ -130,7 +142,8 @@ class Exchange:
             self._course["periods"] = self._course["spikes_done"] = 0
             self._mailbox.open(has_letters=True)
             self._splits.mailbox.open(has_letters=steps > 0)
-        group.exchange(_LABEL, b"", overdue)
+        if len(set(lengths := group.exchange(_LABEL, b"%d" % steps, overdue))) > 1:
+            raise CollectiveError(f"the ranks run to different times: their next steps are {list(map(int, lengths))}")
         self._owes_letters = group.size > 1
         try:
             return self._go_through(live, overdue)
@@ -164,14 +177,18 @@ class Exchange:
                 self._owes_letters = False
                 return True
             if halt == Halt.WAITING:
-                waited = self._group.waited
-                self._group.wait(self, _LABEL, overdue)
-                timers.joint_wait += (self._group.waited - waited) * (int(self._course["half"][0]) % 2)
+                self._wait(overdue)
                 continue
             self._leave(overdue)
             if halt == Halt.NOT_FINITE:
                 return False
             self._group.exchange(_LAST_LABEL, b"", overdue)  # raises, as one rank comes for something else
+
+    def _wait(self, overdue: Overdue | None) -> None:
+        before = self._group.waited
+        self._group.wait(self, _LABEL, overdue)
+        if self._course["half"] % 2:
+            timers.joint_wait += self._group.waited - before
 
     def _leave(self, overdue: Overdue | None) -> None:
         for mailbox in self._mailboxes:

@@ -23,7 +23,7 @@ from ..model.mechanism import ModelError
 from ..ranks.group import Group, Overdue
 from ..timers import timers
 from .blueprint import Blueprint, Play
-from .exchange import Exchange, Report, Statistics
+from .exchange import Exchange, Report, Statistics, check_agreement
 from .options import DEFAULTS, Options
 from .routes import Pace
 from .splitting import pieces_of
@@ -139,9 +139,10 @@ class Simulation:
             raise ModelError(f"dt must be above zero and celsius finite, not {dt!r} and {celsius!r}")
         blueprint, group = self.blueprint, self.group
         wanted = [key for key, _ in blueprint.transfer_targets]
-        mine = Report(self._census(), wanted, pieces_of(blueprint), options)
+        mine = Report(self._census(), wanted, pieces_of(blueprint), dt, max_step, options)
         reports = [mine] if group.size == 1 else group.allgather(mine, "the start of a network")
-        censuses = [report.census for report in reports]
+        check_agreement(reports)
+        censuses, max_step = [report.census for report in reports], min(report.max_step for report in reports)
         name = self.blueprint.name
         owned = check_owners(censuses, name)
         for gids in self.blueprint.elsewhere:
@@ -161,6 +162,7 @@ class Simulation:
         self._renew()
         settings = self.tables.settings
         settings["dt"], settings["celsius"], settings["seed"] = dt, celsius, seed
+        settings["order"] = options.second_order
         # The busiest rank sets the chunks, so that all ranks cut a run alike.
         steps = min(max(_CHUNK_WORK // max(census.work for census in censuses), 1), _LONGEST_CHUNK)
         steps += -steps % stride

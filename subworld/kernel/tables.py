@@ -24,7 +24,7 @@ NO_GID = np.iinfo(np.int64).min
 SPIKE_LAG = 1e-10  # NEURON dates a threshold crossing this much after the step's start
 T, DT, CELSIUS, SEED = map(CONTEXT.index, ("t", "dt", "celsius", "seed"))
 WEIGHT, FLAG, CONNECTION = map(CONTEXT.index, ("weight", "flag", "connection"))
-_WEIGHTS, _STATES, _WIDTH = map(CONTEXT.index, ("weights", "states", "width"))
+_WEIGHTS, _STATES, _WIDTH, _ORDER = map(CONTEXT.index, ("weights", "states", "width", "order"))
 UNPROMPTED, OF_BLOCKS = range(2)  # in `Live.own`: the heap of the sources with no input, and then each block's
 
 
@@ -75,7 +75,7 @@ BLOCK = record_of(
 # Blocks that share a queue of events, and that one thread takes at a time. See `queues.py`.
 DISTRICT = record_of("first_block", "end_block", "count", "far", reals=("earliest", "horizon"))
 WAITING = np.dtype([("time", "f8"), ("connection", "i4"), ("cell", "i4")])  # an event in such a queue
-SETTINGS = record_of(reals=("dt", "celsius", "seed"))  # `seed` is the random streams' global index
+SETTINGS = record_of(reals=("dt", "celsius", "seed", "order"))  # `seed` is the random streams' global index
 
 
 class Tables(NamedTuple):
@@ -187,6 +187,7 @@ def new_context(tables: Tables) -> Reals:
     context[DT] = tables.settings[0].dt
     context[CELSIUS] = tables.settings[0].celsius
     context[SEED] = tables.settings[0].seed
+    context[_ORDER] = tables.settings[0].order
     context[_WEIGHTS] = tables.weight.ctypes.data  # an address has fewer than 53 bits
     context[_STATES] = tables.states.ctypes.data
     context[_WIDTH] = tables.states.shape[1]

@@ -9,15 +9,16 @@ from enum import Enum
 from .expression import Expr, Value, as_value
 
 # What the driver hands to each routine, in this order.
-CONTEXT = ("t", "dt", "celsius", "seed", "weight", "flag", "connection", "weights", "states", "width")
+CONTEXT = ("t", "dt", "celsius", "seed", "weight", "flag", "connection", "weights", "states", "width", "order")
 
 
 def _context(name: str) -> Expr:
-    return Expr("context", label=name, fixed=name in ("dt", "celsius"))
+    return Expr("context", label=name, fixed=name in ("dt", "celsius", "order"))
 
 
 T, DT, CELSIUS, SEED, WEIGHT, FLAG = map(_context, ("t", "dt", "celsius", "seed", "weight", "flag"))
 CONNECTION = _context("connection")  # that of the present event, or -1
+SECOND_ORDER = _context("order")  # NEURON's secondorder
 WIDTH = _context("width")  # how many numbers each connection has in Table.STATES
 
 MOST_TURNS = 1_000_000

@@ -14,7 +14,7 @@ soma, dend = h.Section(), h.Section()
 soma.L = soma.diam = 20
 dend.L, dend.diam, dend.nseg = 300, 1.5, 5
 dend.connect(soma)
-for name in "hh", "cal", "pool", "kca":
+for name in "hh", "cal", "pool", "kca", "kslow":
     soma.insert(name)
 dend.insert("pas")
 clamp, synapse, source = h.IClamp(soma(0)), h.Exp2Syn(dend(1)), h.NetStim()

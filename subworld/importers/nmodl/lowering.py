@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ...model.control import CONNECTION, FLAG, Array
+from ...model.control import CONNECTION, FLAG, SECOND_ORDER, Array
 from ...model.description import Assignments, Equations, Handler, V
 from ...model.expression import Expr, Label, Value, identity, labels_in, variable, walk
 from ...model.labels import EFFECTS, FAULT, Hidden, Shared
@@ -100,7 +100,7 @@ class Lowering:
         others = [statement for statement in statements if statement.data != "solve"]
         has_current = self._file.ion_currents or self._file.of("NONSPECIFIC_CURRENT", "ELECTRODE_CURRENT")
         with self._running() as interpreter:
-            Solver(interpreter)
+            Solver(interpreter, SECOND_ORDER)
             self._run(interpreter, solves)
             del interpreter.statements["solve"]
             self._run(interpreter, [] if has_current else others)

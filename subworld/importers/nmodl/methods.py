@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from itertools import count
 
 from ...model import solvers
-from ...model.expression import Expr, Label, Value, is_number, linear_form, rewrite, variable, walk
+from ...model.expression import Expr, Label, Value, is_number, linear_form, rewrite, variable, walk, where
 from ...model.integration import relax
 from .arithmetic import divide, exp
 from .declarations import Routine
@@ -28,7 +28,9 @@ _symbols = count()
 
 
 class Solver:
-    def __init__(self, interpreter: Interpreter) -> None:
+    def __init__(self, interpreter: Interpreter, second_order: Value = 0.0) -> None:
+        """Where `second_order` holds, an implicit method goes half a step, and then as far again in a straight line."""
+        self._second_order = second_order
         self._interpreter, self._machine, self._file = interpreter, interpreter.machine, interpreter.file
         interpreter.statements["solve"] = self.solve
 
@@ -44,15 +46,15 @@ class Solver:
         if method not in _METHODS[routine.kind][: 1 if is_steady else None]:
             raise self._file.refusal(name, f"bbsfarm does not support {keyword} {method} for a {routine.kind} block")
         statement, dt = interpreter.current, machine["dt"]
-        machine["dt"] = _FOREVER if is_steady else dt
         if method == "cnexp" and self._suits_cnexp(routine):
             failed = self._cnexp(routine)
         elif method == "euler":
             failed = self._euler(routine)
-        elif method == "sparse":
-            failed = self._sparse(routine, is_steady)
+        elif method in ("simeq", "newton"):
+            failed = self._algebraic(routine)
         else:
-            failed = self._implicit(routine) if routine.kind == "DERIVATIVE" else self._algebraic(routine)
+            machine["dt"] = _FOREVER if is_steady else where(self._second_order, dt / 2, dt)
+            failed = self._sparse(routine, is_steady) if method == "sparse" else self._implicit(routine, is_steady)
         machine["dt"], interpreter.current = dt, statement
         interpreter.fail(failed, f"the solution of {name} does not converge")
 
@@ -160,7 +162,7 @@ class Solver:
             self._machine[state] += self._machine["dt"] * rate
         return 0.0
 
-    def _implicit(self, routine: Routine) -> Value:
+    def _implicit(self, routine: Routine, is_steady: bool) -> Value:
         machine = self._machine
         with machine.trial():
             states = list(self._rates(routine))
@@ -170,7 +172,15 @@ class Solver:
             rates = self._rates(routine)
             return [machine[state] - old - dt * rates.get(state, 0.0) for state, old in zip(states, before)]
 
-        return self._find(states, before, residuals, pivot=False)
+        failed = self._find(states, before, residuals, pivot=False)
+        self._complete(dict(zip(states, before)), is_steady)
+        return failed
+
+    def _complete(self, before: Mapping[Label, Value], is_steady: bool) -> None:
+        if not is_steady:
+            for state, old in before.items():
+                new = self._machine[state]
+                self._machine[state] = where(self._second_order, 2 * new - old, new)
 
     def _find(
         self, states: list[Label], guess: list[Value], residuals: Callable[[], list[Value]], pivot: bool
@@ -252,6 +262,7 @@ class Solver:
             solution, failed = solvers.settle(changes, list(before.values()))
         machine.values.update(zip(before, solution))
         self._reactions(routine)
+        self._complete(before, is_steady)
         return failed
 
 

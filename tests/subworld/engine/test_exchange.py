@@ -196,3 +196,28 @@ def test_a_failure_in_a_chain_of_ranks_leaves_no_letter_in_the_post(job):
     """
     first, *failures, last = job(3, source).value
     assert failures == ["0", "1", "2"] and first == last and first[1] < first[0] - 1
+
+
+def test_ranks_with_different_settings_agree_or_are_told_so(job):
+    source = """
+        from ballstick import *
+        from models import ring
+        cells = make_cells(4)
+        for gid, cell in cells.items():
+            cell.listen_to((gid - 1) % 4, delay=3)
+        if 0 in cells:
+            cells[0].kick()
+        times = h.Vector()
+        pc.spike_record(-1, times, h.Vector())
+        trains = []
+        for longest in 10, (10, 1)[pc.id()]:
+            pc.set_maxstep(longest)
+            h.finitialize(-65)
+            h.continuerun(20)
+            trains.append(list(times))
+        h.dt = (0.025, 0.05)[pc.id()]
+        show([len(times) > 1 and trains[0] == trains[1], raised(h.finitialize), raised(ring(4).run, 1 + pc.id())])
+    """
+    for is_alike, of_dt, of_ends in job(2, source).shown:
+        assert is_alike and of_dt == "ModelError: dt is 0.025 on rank 0, but 0.05 on rank 1"
+        assert of_ends.startswith("CollectiveError: the ranks run to different times")
