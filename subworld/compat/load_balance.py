@@ -34,8 +34,8 @@ _EACH_STEP = 64  # in an ion's style
 class LoadBalance(Strict):
     """Weighs cells, so that ranks or threads can get equal shares of them.
 
-    At first the weights are NEURON's: 1 for a node, and for a mechanism 1 more than it has states. They say little of
-    the time here, where `pas` costs nothing. `ExperimentalMechComplex` measures them, and `read_mcomplex` takes those.
+    At first it has NEURON's rule: 1 for a node, and for a mechanism 1 more than it has states. That says little of the
+    time here, where `pas` costs nothing. `ExperimentalMechComplex` measures weights, and `read_mcomplex` takes them.
 
     Args:
         context: A `ParallelContext`. All of those share their threads, so it makes no difference which.
@@ -83,7 +83,7 @@ class LoadBalance(Strict):
         """
         from ..engine.placement import balance
 
-        shares = balance(weights, count)
+        shares = balance(np.ravel(weights)[::-1], count)[::-1]  # of equal weights, NEURON deals the last first
         sums = np.bincount(shares, np.asarray(weights, float), int(count))
         self.thread_cxbal_ = float(sums.max() / sums.mean()) if sums.any() else 1.0
         if verbose:

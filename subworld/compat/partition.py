@@ -8,7 +8,7 @@ from weakref import ref
 from ..model.mechanism import ModelError
 from .base import Change, register
 from .morphology import roots
-from .sections import Section
+from .sections import SECTIONS, Section
 
 
 class Partition:
@@ -33,11 +33,15 @@ class Partition:
         if sections is None:
             self._roots.pop(thread, None)
         else:
-            self._roots[thread] = list(map(ref, sections))
+            chosen = list(sections)
+            if others := [each for each in chosen if not isinstance(each, Section)]:
+                raise TypeError(f"a partition is a list of root sections, and {others[0]!r} is none")
+            self._roots[thread] = list(map(ref, chosen))
         register.changed.add(Change.STRUCTURE)
 
     def roots_of(self, thread: int) -> list[Section]:
-        return [section for reference in self._roots.get(thread, ()) if (section := reference()) is not None]
+        sections = (reference() for reference in self._roots.get(thread, ()))
+        return [section for section in sections if section is not None and section._serial in SECTIONS]
 
     def homes(self) -> dict[Section, int]:
         """The thread of each root, or nothing if the script has not chosen."""

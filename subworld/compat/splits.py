@@ -9,7 +9,7 @@ from ..checks import whole_number
 from ..model.mechanism import ModelError
 from ..ranks import group as groups
 from .base import Change, register
-from .sections import Section, cas
+from .sections import SECTIONS, Section, cas
 from .segments import Segment
 
 
@@ -26,6 +26,11 @@ class Joints:
         self._are_pending |= sid >= 0
         self.span_ranks |= sid < 0
         register.changed.add(Change.STRUCTURE)
+
+    def sections_with(self, sid: int) -> list[Section]:
+        """Those that were deleted do not count."""
+        having = (section for section, places in self.at.items() if any(other == sid for _, other in places))
+        return [section for section in having if section._serial in SECTIONS]
 
     def complete(self) -> None:
         self._are_pending, self.span_ranks = False, True
@@ -82,6 +87,8 @@ class ParallelSplits:
     def splitcell(self, host: int, sec: Section | None = None) -> None:
         """Joins the root of this rank's piece, the section `sec`, to that on the rank `host`, which calls it too.
 
+        Starting and running are then collective, so any other ranks need `set_maxstep`.
+
         Raises ValueError if `sec` has a parent, `host` is not the next rank up or down, or they share a cell already.
         """
         sec, rank = sec or cas(), self.id()
@@ -90,6 +97,6 @@ class ParallelSplits:
         if sec.parentseg() is not None:
             raise ValueError(f"splitcell takes a root section, and {sec!r} has a parent")
         sid = -1 - min(int(host), rank)
-        if any(sid == other for section, places in joints.at.items() for _, other in places if section is not sec):
+        if any(section is not sec for section in joints.sections_with(sid)):
             raise ValueError(f"ranks {rank} and {host} share a split cell already; multisplit allows more")
         joints.add(sec, sec.orientation(), sid)

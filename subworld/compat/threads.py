@@ -28,12 +28,14 @@ class ParallelThreads:
         """Gives the `thread` the cells or pieces with these `roots`. With no arguments, we choose again for all.
 
         Once one thread has roots, every root must be with exactly one. A thread that has done its own helps the
-        others. Raises ValueError if there is no such thread.
+        others. Raises ValueError if there is no such thread, and TypeError unless it gets sections.
         """
-        if thread is None:
+        if thread is not None:
+            partition.assign(_checked(thread), roots)
+        elif roots is None:
             partition.clear()
         else:
-            partition.assign(_checked(thread), roots)
+            raise TypeError("partition takes the number of a thread before its roots")
 
     def get_partition(self, thread: int) -> SectionList:
         """The roots that `partition` gave the `thread`. Raises ValueError if there is no such thread."""
@@ -45,8 +47,9 @@ class ParallelThreads:
         With several threads and no `partition`, `finitialize` decides that, and before it this raises ModelError.
         """
         sec = sec or cas()
-        if partition.is_set:
-            return partition.homes()[sec.wholetree()[0]]
+        for thread in range(partition.threads):
+            if sec.wholetree()[0] in partition.roots_of(thread):
+                return thread
         if runtime.threads == 1:
             return 0
         simulation = runtime.resume_here()

@@ -130,7 +130,8 @@ def _other_cell(
 ) -> str | None:
     numbers = {form: number for number, form in enumerate(saved_forms)}
     as_saved = np.array([numbers.get(form, -1) for form in forms], np.int64)
-    if (differs := as_saved[here["form"]] != there["form"]).any():
+    alike = np.array([numbers[form] for form in saved_forms], np.int64)  # cohorts can differ in thread or joints alone
+    if (differs := as_saved[here["form"]] != alike[there["form"]]).any():
         k = differs.argmax()
         form, saved_form = forms[here["form"][k]], saved_forms[there["form"][k]]
         new, old = _first_missing(form, saved_form), _first_missing(saved_form, form)

@@ -30,7 +30,7 @@ CELLS = """
 
 def test_the_first_weights_and_the_shares_are_neurons(launcher, compiled, neuron_mechanisms):
     source = f"""{CELLS}
-    shares = list(weigher.lpt(h.Vector([3, 9, 4, 7.5, 1, 6]), 3, 0))
+    shares = list(weigher.lpt(h.Vector([3, 9, 4, 7.5, 1, 6, 4, 9]), 3, 0))
     totals = weigher.cpu_complexity(), list(weigher.pieces_cx())
     print("@" + json.dumps([weights(), totals, shares, weigher.thread_cxbal_]))
     """
