@@ -11,11 +11,13 @@ from pathlib import Path
 
 from ..importers.nmodl import load_mod
 from ..importers.nmodl.source import mod_files, name_in
-from ..model.builtin import SpikeTimes
+from ..model.builtin import HalfGap, Izhi2007b, SpikeTimes
 from ..model.ions import IONS, Ion
 from ..model.mechanism import MECHANISMS, Mechanism
 
 _SUBFOLDERS = ("", "mod", "modfiles", "mechanisms")
+_MACHINES = ("x86_64", "arm64", "aarch64")  # nrnivmodl's folders
+_COMPILED = re.compile(r'fprintf\(stderr, ?" ?(?:\\")?(.+?\.mod)(?:\\")?"\)')  # a line of the banner that it generates
 _loaded: set[str] = set()
 
 
@@ -55,17 +57,33 @@ def nrn_load_dll(path: str | os.PathLike[str]) -> float:
 def find_mechanism(*names: str) -> type[Mechanism] | None:
     """The first of these that is known, or else that a mod file near the script defines."""
     if known := next(filter(None, map(MECHANISMS.get, names)), None):
-        return known
+        return _compiled_version(known, Path.cwd()) if known in (HalfGap, Izhi2007b) else known
     for file in _files_nearby():
         if name_in(file) in names:
             return next(iter(load_mod(file).values()))
     return _own_vecstim() if "VecStim" in names else None
 
 
+@cache
+def _compiled_version(ours: type[Mechanism], home: Path) -> type[Mechanism]:
+    """NEURON has no such mechanism built in, so a project that runs there has its own, which may differ."""
+    file = next((file for file in _compiled_in(home) if name_in(file) == ours.__name__), None)
+    return load_mod(file)[ours.__name__] if file else ours
+
+
 def _files_nearby() -> Iterator[Path]:
     script = getattr(sys.modules.get("__main__"), "__file__", None)
     for home in [Path.cwd(), *([Path(script).absolute().parent] if script else [])]:
+        yield from _compiled_in(home)
         yield from (file for folder in _folders_in(home) for file in mod_files(folder))
+
+
+def _compiled_in(home: Path) -> Iterator[Path]:
+    """The mod files that nrnivmodl was given in this folder, wherever they lie: those that NEURON would load."""
+    for banner in (home / machine / name for machine in _MACHINES for name in ("mod_func.cpp", "mod_func.c")):
+        if os.access(banner, os.R_OK):
+            files = (home / name for name in _COMPILED.findall(banner.read_text(errors="replace")))
+            yield from filter(os.path.isfile, files)
 
 
 @cache

@@ -38,6 +38,16 @@ def test_unknown_names_are_looked_for_near_the_script_and_in_the_working_folder(
     assert errors[2].startswith("FileNotFoundError")
 
 
+def test_the_files_that_nrnivmodl_has_compiled_come_first_wherever_they_lie(job, tmp_path):
+    put(tmp_path, "stale.mod", POINT.format("Probe", 1))
+    put(tmp_path / "my channels", "probe.mod", POINT.format("Probe", 2))
+    put(tmp_path, "gap.mod", POINT.format("HalfGap", 3))
+    banner = [rf'fprintf(stderr, " \"{name}\"");' for name in ("gone.mod", "my channels/probe.mod", "gap.mod")]
+    put(tmp_path / "x86_64", "mod_func.cpp", "\n".join(banner))
+    source = "from bbs import h; soma = h.Section(); show([h.Probe(soma(0.5)).size, h.HalfGap(soma(0.5)).size])"
+    assert job(0, source).value == [2, 3]
+
+
 @pytest.mark.usefixtures("compiled")
 def test_a_pointer_that_is_assigned_cannot_lead_to_another_cell(job, tmp_path):
     put(tmp_path, "a.mod", POINT.format("Writer", 1))
