@@ -9,8 +9,10 @@ import numpy as np
 
 from ..model.mechanism import ModelError
 from .base import Strict
+from .lists import List
 from .namespace import Namespace
 from .sections import Section
+from .traced import traced_sections
 
 if TYPE_CHECKING:
     from ..importers.morphology.branches import Tracing
@@ -22,15 +24,29 @@ class _Reader(Strict):
     quiet = 0
     _tracing: Tracing | None = None
 
+    def _read(self) -> Tracing:
+        if self._tracing is None:
+            raise ModelError("the reader has no morphology; call its input(file) first")
+        return self._tracing
+
 
 class Import3d_SWC_read(_Reader):
     """Reads an SWC file for `Import3d_GUI`. It prints nothing, whatever its attribute `quiet` is."""
+
+    _sections: List | None = None
 
     def input(self, file: str | PathLike[str]) -> None:
         """Reads the `file`. Raises ModelError with the line of a mistake in it, and OSError if it cannot be read."""
         from ..importers.morphology.swc import read_swc  # late, so that `import bbs` stays light
 
-        self._tracing = read_swc(file)
+        self._tracing, self._sections = read_swc(file), None
+
+    @property
+    def sections(self) -> List:
+        """The file's unbranched runs of points, each after its parent. Raises ModelError before `input`."""
+        if self._sections is None:
+            self._sections = traced_sections(self._read())
+        return self._sections
 
 
 class Import3d_Neurolucida3(_Reader):
@@ -59,6 +75,11 @@ class Import3d_GUI(Strict):
             raise TypeError(f"Import3d_GUI takes an Import3d_SWC_read or an Import3d_Neurolucida3, not {reader!r}")
         self._reader = reader
 
+    @property
+    def swc(self) -> _Reader:
+        """The reader."""
+        return self._reader
+
     def instantiate(self, cell: object) -> None:
         """Makes the sections, and gives the object `cell` the lists `soma`, `axon`, `dend`, `apic` and `all`.
 
@@ -67,8 +88,7 @@ class Import3d_GUI(Strict):
         """
         from ..importers.morphology.branches import as_hoc_has_them, stem_of
 
-        if (tracing := self._reader._tracing) is None:
-            raise ModelError("the reader has no morphology; call its input(file) first")
+        tracing = self._reader._read()
         sections = {branch: Section(branch.name, cell) for branch in tracing.by_kind()}
         lists: dict[str, list[Section]] = {}
         for branch in tracing.branches:

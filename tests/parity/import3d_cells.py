@@ -33,16 +33,30 @@ def describe(section):
     }
 
 
+def describe_traced(traced, numbers):
+    first = int(traced.first)
+    return {
+        "kind": [traced.type, traced.first, traced.iscontour_, traced.is_subsidiary, traced.raw.ncol()],
+        "parent": traced.parentsec and [numbers[traced.parentsec.hname()], traced.parentx],
+        "start": [traced.raw.getval(row, 0) for row in range(3)],
+        "points": [list(vector.c(first)) for vector in (*map(traced.raw.getrow, range(3)), traced.d)],
+    }
+
+
 def read(file):
     reader = h.Import3d_SWC_read() if file.endswith(".swc") else h.Import3d_Neurolucida3()
     reader.quiet = 1
     reader.input(file)
     owner = Owner() if place == "object" else None
-    h.Import3d_GUI(reader, False).instantiate(owner)
+    importer = h.Import3d_GUI(reader, False)
+    importer.instantiate(owner)
     sections = list(owner.all if owner else h.allsec())
     for section in sections:
         section.nseg = 1 + 2 * int(section.L / 40)
     found = {"sections": list(map(describe, sections))}
+    if file.endswith(".swc"):
+        numbers = {traced.hname(): k for k, traced in enumerate(importer.swc.sections)}
+        found["traced"] = [describe_traced(traced, numbers) for traced in importer.swc.sections]
     if owner:
         found["lists"] = {name: [section.name() for section in members] for name, members in vars(owner).items()}
         vars(owner).clear()

@@ -112,6 +112,7 @@ def test_h_gives_import3ds_sections(job, files, place):
     files = files if place == "object" else PYRAMIDS
     for file, ours, theirs in zip(files, *(job(0, SCRIPT, name, place, *files).value for name in ("bbs", "neuron"))):
         assert ours.get("lists") == theirs.get("lists"), file
+        assert ours.get("traced") == theirs.get("traced"), file
         for section, expected in zip(ours["sections"], theirs["sections"], strict=True):
             np.testing.assert_allclose(section.pop("points"), expected.pop("points"), 0, 1e-12, err_msg=str(file))
             np.testing.assert_allclose(section.pop("areas"), expected.pop("areas"), rtol=1e-9, err_msg=str(file))

@@ -52,6 +52,7 @@ class Tracing:
     def __init__(self, source: Source, branches: list[Branch]) -> None:
         self.source = source
         root, *others = branches
+        self.sphere = root.points if len(root.points) == 1 else None  # a root of one point, as the file has it
         if len(root.points) == 1:
             root.points = _cylinder_for_sphere(root.points[0])
         if not has_length(root.points):
