@@ -52,6 +52,10 @@ class Change(IntEnum):
 class Running(Protocol):
     """What the objects need of the runtime, which itself is built on them."""
 
+    celsius: float
+    rate_tables: bool
+    starts: int
+
     @property
     def t(self) -> float: ...
 

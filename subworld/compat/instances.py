@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakSet
 
+from ..model.builtin import hh
 from ..model.ions import ION_DEFAULTS, Ion
 from ..model.labels import GID, INSTANCE, Hidden
 from ..model.mechanism import EXPONENTIAL, UNIFORM, Mechanism, Stream, remembered
 from ..model.tracing import equations_of
 from .base import Holder, Pointer, Strict, register, unsupported
+from .hh_rates import RATES, RatePointer, try_voltage
 from .random import Random
 
 if TYPE_CHECKING:
@@ -54,7 +57,7 @@ def ions_used_by(kind: type[Mechanism]) -> list[Ion]:
 
 
 def shown_variables(kind: type[Mechanism]) -> list[str]:
-    names = dict.fromkeys([*kind.parameters, *variables_of(kind)])
+    names = dict.fromkeys([*kind.parameters, *variables_of(kind), *(RATES if kind is hh else ())])
     return [name for name in names if not isinstance(name, Hidden) and name not in kind.globals]
 
 
@@ -116,6 +119,8 @@ class Instance(NamedTuple):
             return access(bare)
         if name in self.kind.streams:
             return RandomVariable(self, Stream(name))
+        if self.kind is hh:
+            return self._rate(name)
         if (translation := translation_of(self.kind)) is None:
             return None
         file = translation.file
@@ -124,6 +129,16 @@ class Instance(NamedTuple):
         if name in file.stream_setters:
             return RandomVariable(self, Stream(file.stream_setters[name]))._set
         return register.runtime.function(self.kind, name, self)
+
+    def _rate(self, name: str) -> RatePointer | float | Callable[[float], float] | None:
+        """At a section's end, the channel is that of the nearest segment."""
+        count = len(self.holder._values["v"])
+        voltage = Pointer(self.holder, "v", (min(int((self.x or 0) * count), count - 1) + 0.5) / count)
+        if name in RATES:
+            return RatePointer(voltage, name)[0]
+        if (bare := name.removeprefix("_ref_")) in RATES:
+            return RatePointer(voltage, bare)
+        return partial(try_voltage, voltage) if name == "rates" else None
 
 
 class RandomVariable(Strict):

@@ -26,15 +26,20 @@ def ion_style(name: str, *style: int, sec: Section | None = None) -> float:
         raise ValueError(f"a style is two numbers from 0 to 3 and three that are 0 or 1, not {style}")
     if not sec.has_membrane(name):
         return -1.0
-    if (before := sec._ion_styles.get(ion.name)) is None:
-        before = Style()
-        for kind in sec._kinds():
-            if ion.name in (used.name for used in ions_used_by(kind)):
-                before = before.after_inserting(kind, ion)
+    before = style_in(sec, ion)
     if style:
         sec._leave_network()
         sec._ion_styles = {**sec._ion_styles, ion.name: Style(*map(int, style))}
     return float(before.code)
+
+
+def style_in(section: Section, ion: Ion) -> Style:
+    if (style := section._ion_styles.get(ion.name)) is None:
+        style = Style()
+        for kind in section._kinds():
+            if ion.name in (used.name for used in ions_used_by(kind)):
+                style = style.after_inserting(kind, ion)
+    return style
 
 
 def ion_charge(name: str) -> float:

@@ -80,6 +80,8 @@ class Census(Strict):
         self._now: Callable[[], list[Any]]
         if (table := {"NetCon": NETCONS, "PatternStim": PATTERNS}.get(template)) is not None:
             self._now = lambda: list(table.values())  # type: ignore[attr-defined]
+        elif template == "PythonObject":  # hoc's wrappers of Python objects, of which there are none without hoc
+            self._now = list
         elif find_mechanism(template):
             self._now = lambda: [point for point in POINTS.values() if point._kind.__name__ == template]
         else:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.builtin import hh
 from ..model.ions import ION_DEFAULTS
 from ..model.mechanism import MECHANISMS, Channel, Mechanism
 from .base import Change, Pointer, register
@@ -117,6 +118,12 @@ def _set_data(kind: type[Mechanism], place: Any, *, sec: Any = None) -> None:
     _chosen[kind.__name__] = (place if isinstance(place, Segment) else (sec or cas())(place))._ref_diam
 
 
+def _rates_of_hh(v: float) -> float:
+    if not ((chosen := _chosen.get("hh")) and (section := chosen.owner())):
+        raise ValueError("rates_hh needs a segment; call h.setdata_hh(segment) first")
+    return Instance(hh, section, "hh.", chosen.x).attribute("rates")(v)
+
+
 def owner_of(name: str) -> tuple[type[Mechanism] | None, str]:
     """For "gbar_na_fast", the mechanism `na_fast` or `fast`, and the rest of the name."""
     kind = find_mechanism(*(name[split.end() :] for split in re.finditer("_", name)))
@@ -142,6 +149,8 @@ def named(name: str) -> Any:
     kind, variable = owner_of(name)
     if kind and _is_global(kind, variable):
         return _read_shared(kind, variable)
+    if kind is hh:
+        return {"setdata": partial(_set_data, hh), "rates": _rates_of_hh}.get(variable)
     if kind is None or (translation := translation_of(kind)) is None:
         return None
     if f"{variable}[0]" in translation.variables.globals:

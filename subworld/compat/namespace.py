@@ -19,8 +19,11 @@ from .lists import List, SectionList
 from .load_balance import LoadBalance
 from .modfiles import find_mechanism, load_mechanisms, nrn_load_dll
 from .netcon import NetCon, PatternStim
+from .outlined import pt3dconst
 from .points import PointObject
+from .psection import psection
 from .random import Random, mcell_ran4_init
+from .release import nrnversion
 from .runtime import check_end, runtime
 from .savestate import BBSaveState, SaveState
 from .section_ref import SectionRef
@@ -42,12 +45,18 @@ class ChannelName:
     """A channel such as `h.hh`, for `Section.insert`. The class of that name in `subworld` gives its variables."""
 
     def __init__(self, kind: type[Channel]) -> None:
-        self.kind, self.__name__ = kind, kind.__name__
+        self.kind = kind
+        self.name = self.__name__ = kind.__name__
 
     def insert(self, sections: Section | Iterable[Section]) -> None:
         """Inserts the channel into the `sections`: one, or any number of them."""
         for section in [sections] if isinstance(sections, Section) else sections:
             section.insert(self.kind)
+
+    def uninsert(self, sections: Section | Iterable[Section]) -> None:
+        """Removes the channel from the `sections`: one, or any number of them."""
+        for section in [sections] if isinstance(sections, Section) else sections:
+            section.uninsert(self.kind)
 
 
 def _setting(name: str, meaning: str, kind: type = float) -> Any:
@@ -120,6 +129,9 @@ class Namespace(Strict):
     mcell_ran4_init = staticmethod(mcell_ran4_init)
     nernst = staticmethod(ions.nernst)
     nrn_load_dll = staticmethod(nrn_load_dll)
+    nrnversion = staticmethod(nrnversion)
+    psection = staticmethod(psection)
+    pt3dconst = staticmethod(pt3dconst)
     printf = staticmethod(files.printf)
     sprint = staticmethod(files.sprint)
     topology = staticmethod(morphology.topology)
@@ -218,6 +230,12 @@ class Namespace(Strict):
         """Which end of the section `sec`, 0 or 1, joins its parent."""
         return float((sec or cas()).orientation())
 
+    def pt3dstyle(
+        self, style: int | None = None, *place: float | Reference, sec: sections.Section | None = None
+    ) -> float:
+        """`sec.pt3dstyle(style, *place)`, as 1 or 0."""
+        return float((sec or cas()).pt3dstyle(style, *place))
+
     def ri(self, x: float, sec: sections.Section | None = None) -> float:
         """The resistance in MΩ from the node at `x` on the section `sec` to the next towards the root."""
         return (sec or cas())(x).ri()
@@ -308,6 +326,10 @@ class Namespace(Strict):
         """The seconds since the stopwatch was started. It then starts again."""
         before = self._stopwatch
         return self.startsw() - before
+
+    def execerror(self, message: str, detail: str = "") -> NoReturn:
+        """Raises RuntimeError with the `message` and its `detail`."""
+        raise RuntimeError(f"{message} {detail}".rstrip())
 
     def quit(self, status: int = 0) -> None:
         """Ends the script with this exit `status`, as `sys.exit` does."""

@@ -269,6 +269,16 @@ class NetCon(Structural, Strict):
         """The segment of its target, or None."""
         return target.get_segment() if (target := self.syn()) else None
 
+    def preloc(self) -> float:
+        """The position of the voltage that it watches, or else -1. A section is pushed, so call `h.pop_section()`."""
+        sender = self._sender()
+        return sender.get_loc() if sender and sender._kind is SpikeDetector else -1.0
+
+    def postloc(self) -> float:
+        """The position of its target, or -1 if that has none. A section is pushed, so call `h.pop_section()`."""
+        target = self.syn()
+        return target.get_loc() if target and target.has_loc() else -1.0
+
     def precell(self) -> Any:
         """The `cell` of its source's section, or None."""
         return (segment := self.preseg()) and segment.sec.cell()

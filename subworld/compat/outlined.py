@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.outline import Outline
-from .base import Change, Holder, register
+from .base import Change, Holder, Reference, register
 
 FACTORS = ("area_factor", "resistance_factor0", "resistance_factor1")
 
@@ -16,6 +16,7 @@ FACTORS = ("area_factor", "resistance_factor0", "resistance_factor1")
 class Outlined(Holder):
     _outline: Outline
     _end: int
+    _points_are_fixed: ClassVar[bool] = False
 
     def _follow_outline(self) -> None:
         if len(self._outline.points) > 1 and self._outline.arcs()[-1] > 0:
@@ -62,6 +63,22 @@ class Outlined(Holder):
         """Removes point `index`. Returns the section."""
         return self._set_points(np.delete(self._outline.points, int(index), axis=0))
 
+    def pt3dstyle(self, style: int | None = None, *place: float | Reference) -> bool:
+        """Says where `h.define_shape` joins it to its parent, and returns whether that is not its first 3-D point.
+
+        The `style` 1 with x, y and z in µm as the `place` chooses that place, and 0 the first point again. Three
+        `h.ref` objects get the place instead. With no arguments, nothing changes.
+        """
+        anchor, references = self._outline.anchor, [each for each in place if isinstance(each, Reference)]
+        if (style, len(place)) not in ((None, 0), (0, 0), (1, 3)) or len(references) not in (0, 3):
+            raise TypeError("pt3dstyle takes nothing, 0, or 1 with x, y and z")
+        if references and anchor is not None:
+            for reference, value in zip(references, anchor.tolist()):
+                reference[0] = value
+        elif style is not None and not references:
+            self._outline.anchor = np.array(place, np.float32) if style else None
+        return self._outline.anchor is not None
+
     def n3d(self) -> int:
         """The number of its 3-D points."""
         return len(self._outline)
@@ -85,3 +102,9 @@ class Outlined(Holder):
     def arc3d(self, index: int) -> float:
         """The length in µm of the path from the first 3-D point to the point `index`."""
         return self._outline.arcs()[int(index)]
+
+
+def pt3dconst(flag: float) -> float:
+    """With a true `flag`, assigning `L`, or `diam` where there are 3-D points, does nothing. Returns the old flag."""
+    before, Outlined._points_are_fixed = Outlined._points_are_fixed, bool(flag)
+    return float(before)

@@ -82,6 +82,7 @@ class Runtime:
         self.rate_tables = True
         self.stoprun = 0
         self.threads = 1
+        self.starts = 0  # how often the model has gone back to t = 0
         self.options = Options(counts_spikes=True)
         self.played_to = -math.inf  # how far a run had come before its time was set back
         self.simulation: Simulation | None = None
@@ -241,6 +242,7 @@ class Runtime:
         self._callbacks = []
         clear_spike_vectors(build.senders)
         simulation.rewind(v)
+        self.starts += 1
         self._run_handlers(0)
         Exp2SynPoint._clip_all()
         simulation = self.resume()  # a handler may have changed anything
@@ -260,6 +262,7 @@ class Runtime:
         """For a step before any `finitialize`: the states keep the values that they have."""
         if self.build is None:  # not after a run that has failed, which would then start again unnoticed
             self._refresh(self._group(), keep_state=False)[0].rewind(None)
+            self.starts += 1
 
     def set_time(self, t: float) -> None:
         simulation = self.resume_here()

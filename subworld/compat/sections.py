@@ -18,6 +18,7 @@ from ..model.ions import ION_DEFAULTS, IONS
 from ..model.mechanism import MECHANISMS, Channel, Mechanism
 from ..model.outline import Outline
 from .base import Located, Members, Strict, unsupported
+from .hh_rates import RATES
 from .instances import ions_used_by, kept_ions, shown_variables, variables_of
 from .ion_styles import Style
 from .modfiles import find_ion, find_mechanism
@@ -137,6 +138,8 @@ class Section(Outlined, Strict):
         for channel in self._channels:
             if (key := _key_in(channel, name)) in self._values:
                 return key
+        if name.endswith("_hh") and name[:-3] in RATES and "hh" in self._channels:
+            unsupported(f"setting {name}, which follows from the voltage")
         if name.startswith("_") or name.rpartition("_")[2] in MECHANISMS.keys() - self._channels.keys():
             raise AttributeError(f"{self!r} has no {name}; is its mechanism inserted?")
         unsupported(f"the section variable or method {name}")
@@ -202,6 +205,8 @@ class Section(Outlined, Strict):
     def _assign(self, key: str, value: float, x: float | None) -> None:
         if key in GEOMETRY and not float(value) > 0:
             check_geometry(key, float(value))
+        if Outlined._points_are_fixed and (key == "L" or (key == "diam" and self.n3d() > 1)):
+            return
         if key in ("L", "diam") and len(self._outline.points) > 1:
             self._resize_outline(key, value, x)
         elif x is not None and key not in ("L", "Ra"):
@@ -261,18 +266,18 @@ class Section(Outlined, Strict):
     def psection(self) -> dict[str, Any]:
         """A dict of its geometry, channels and point processes, with a list of values for each variable."""
 
-        def column(key: str) -> list[float]:
-            return [self._read(key, k) for k in range(self.nseg)]
+        def column(name: str) -> list[float]:
+            return [getattr(segment, name) for segment in self]
 
         points: dict[str, set[Located]] = {}
         for point in (point for segment in self.allseg() for point in segment.point_processes()):
             points.setdefault(point._kind.__name__, set()).add(point)
         channels = {
-            name: {variable: column(f"{name}.{variable}") for variable in shown_variables(kind)}
+            name: {variable: column(f"{variable}_{name}") for variable in shown_variables(kind)}
             for name, kind in self._channels.items()
         }
         ions = {
-            ion.name: {name: [getattr(segment, name) for segment in self] for name in ion.variables}
+            ion.name: {name: column(name) for name in ion.variables}
             for kind in self._kinds()
             for ion in ions_used_by(kind)
         }

@@ -14,7 +14,8 @@ import numpy as np
 
 from ..engine.arguments import as_waveform
 from ..engine.blueprint import Blueprint, Play, Tap
-from .base import Callback, Pointer
+from .base import Callback, Pointer, TimePointer
+from .hh_rates import RatePointer
 from .points import PointObject
 from .special_points import APCountPoint
 from .vector import VECTORS, Array, Attachment, Vector
@@ -35,6 +36,7 @@ class Recorder:
         self.vector = ref(vector)
         self._when = attachment.when
         self._column = column
+        self._rate = attachment.pointer if isinstance(attachment.pointer, RatePointer) else None
         self._reached = math.nan
         self._next = 0.0
 
@@ -56,6 +58,8 @@ class Recorder:
         if is_first:
             vector.resize(0)
         values = times if self._column is None else samples[:, self._column]
+        if self._rate:
+            values = self._rate.at(values)
         if self._when is None:
             vector._extend(values[not is_first :])
             return
@@ -98,9 +102,10 @@ def attach_recorders(blueprint: Blueprint) -> list[Recorder | CountRecorder]:
     for vector in list(VECTORS.values()):
         if (attachment := vector._recording) is None:
             continue
-        if not isinstance(attachment.pointer, Pointer):
+        pointer = attachment.pointer
+        if isinstance(pointer, TimePointer):
             recorders.append(Recorder(vector, attachment, None))
-        elif tap := tap_of(attachment.pointer):
+        elif tap := tap_of(pointer.voltage if isinstance(pointer, RatePointer) else pointer):
             recorders.append(Recorder(vector, attachment, len(blueprint.probes)))
             blueprint.probes.append(tap)
     return recorders

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+from functools import partial
 
 from cases import ball, fails, h, report, run
 
@@ -149,6 +150,71 @@ def variables_along_a_path():
     found += [plot.origin(7), plot.color(2), plot.to_vector(values, places), [round(x, 3) for x in places]]
     found += [round(plot.left(), 3), round(plot.right(), 3)]
     return [found, h.RangeVarPlot("v", dend(0.1), dend(0.9)).from_vector(h.Vector([1, 2, 3])), dend(0.9).v]
+
+
+def printed_sections():
+    soma, dend, back = (h.Section(name=name) for name in ("soma", "dend", "back"))
+    back.nseg = dend.nseg = 3
+    dend.connect(soma(0.3))
+    back.connect(dend(1), 1)
+    soma.insert("hh").insert("pas")
+    back.insert("hh")
+    soma.L, back(0.9).gnabar_hh, back(0.9).diam, dend(0.1).cm = 12.6157, 1e-5, 2, 3
+    h.ion_style("k_ion", 1, 1, 0, 0, 0, sec=back)
+    points = [kind(soma(0.5)) for kind in (h.IClamp, h.ExpSyn, h.Exp2Syn, h.AlphaSynapse)]
+    points += [h.ExpSyn(dend(0.5)), h.SEClamp(back(0.9)), h.NetCon(soma(0.5)._ref_v, None, sec=soma)]
+    texts = [printed(partial(h.psection, sec=section))[1] for section in (dend, back)]
+    return [printed(h.psection), [sorted(text.replace("}", "").split()) for text in texts]]  # nseg upsets the order
+
+
+def fixed_points_and_logical_joints():
+    soma, *_, cone = sections = tree()
+    found = [h.pt3dconst(1)]
+    cone.L, cone.diam, soma.L, soma.diam = 7, 9, 30, 8
+    h.finitialize(-65)
+    found += [cone.L, cone(0.5).area(), cone(0.5).ri(), cone.diam3d(1), soma.L, soma.diam]
+    found += [h.pt3dconst(0), cone.pt3dstyle()]
+    place = [h.ref(0) for _ in "xyz"]
+    found += [cone.pt3dstyle(1, -3, 2, 1), h.pt3dstyle(sec=cone), h.pt3dstyle(1, *place, sec=cone)]
+    found += [each[0] for each in place]
+    for _ in "with", "without":
+        h.define_shape()
+        found += [cone.x3d(0) - soma.x3d(0), cone.y3d(0) - soma.y3d(0), h.pt3dstyle(0, sec=cone)]
+    return [found, len(sections)]
+
+
+def rates_of_hh():
+    soma, _ = ball("hh", 0.3)
+    soma.nseg, middle = 3, soma(0.5)
+    rates = [f"{gate}{kind}_hh" for gate in "mhn" for kind in ("inf", "tau")]
+    traces = [h.Vector().record(getattr(middle, f"_ref_{name}")) for name in rates]
+    traces += [h.Vector().record(soma(0.9).hh._ref_mtau, 0.5)]
+    found = []
+    for h.celsius, h.usetable_hh in (20, 0), (6.3, 1):
+        run(4)
+        found += [list(trace) for trace in traces] + [soma.psection()["density_mechs"]["hh"]["ninf"], soma(0).htau_hh]
+        for v in -120, -40, 12.3:
+            found += [middle.hh.rates(v), [getattr(middle, name) for name in rates], soma(0.1).minf_hh]
+        h.setdata_hh(soma(0.9))
+        found += [h.rates_hh(-55), soma(0.9).hh.ntau, h.fadvance(), soma(0.9).hh.ntau, soma.hinf_hh]
+    return [found, sorted(variable.name() for variable in middle.hh)]
+
+
+def channels_by_name_and_places_of_netcons():
+    soma, dend, *_ = sections = tree()
+    h.pas.insert(sections)
+    h.pas.uninsert(dend)
+    h.pas.uninsert(sections[3:])
+    found = [h.pas.name, [section.has_membrane("pas") for section in sections]]
+    synapse, source = h.ExpSyn(dend(0.9)), h.NetStim()
+    netcon = h.NetCon(soma(0.2)._ref_v, synapse, sec=soma)
+    for call in netcon.postloc, netcon.preloc:
+        found += [call(), str(h.cas()), h.pop_section()]
+    return [found, h.NetCon(source, synapse).preloc()]
+
+
+def versions():
+    return [h.nrnversion(0).split(".")[0], h.nrnversion().split(".")[0], h.nrnversion(7), h.nrnversion(8)]
 
 
 def graphics_with_no_display():

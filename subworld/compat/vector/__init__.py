@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import Change, Pointer, TimePointer, check_section, register, unsupported
+from ..hh_rates import RatePointer
 from .arithmetic import Arithmetic
 from .elements import Array
 from .histograms import Histograms
@@ -22,12 +23,13 @@ __all__ = ["VECTORS", "Array", "Attachment", "Vector"]
 
 VECTORS: WeakValueDictionary[int, Vector] = WeakValueDictionary()  # those that record or play
 _numbers = count()
+Recordable = Pointer | TimePointer | RatePointer
 
 
 class Attachment(NamedTuple):
     """What a vector records or plays. `when` is None (every step), an interval, or a vector of times."""
 
-    pointer: Pointer | TimePointer
+    pointer: Recordable
     when: Any
     interpolate: bool = False
 
@@ -95,7 +97,7 @@ class Vector(Arithmetic, Histograms, Signals, Storing):
         """
         check_section(sec)
         pointer, when = _from_pointer(args, 2)
-        self._recording = self._attached(Attachment(pointer, when), Pointer | TimePointer)
+        self._recording = self._attached(Attachment(pointer, when), Recordable)
         return self
 
     def play(self, *args: Any, sec: object = None) -> Vector:
@@ -125,7 +127,7 @@ class Vector(Arithmetic, Histograms, Signals, Storing):
 
 def _from_pointer(args: tuple[Any, ...], count: int) -> tuple[Any, ...]:
     """So many, with None for those left out. NEURON takes a point process first, to find the thread."""
-    own = args[1:] if len(args) > 1 and isinstance(args[1], Pointer | TimePointer) else args
+    own = args[1:] if len(args) > 1 and isinstance(args[1], Recordable) else args
     if not 1 <= len(own) <= count:
         raise TypeError(f"expected a pointer and up to {count - 1} more arguments, not {len(own)} in all")
     return own + (None,) * (count - len(own))

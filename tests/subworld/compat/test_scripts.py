@@ -13,6 +13,14 @@ MISTAKES = {
     "h.cvode.use_local_dt(1)": "variable step",
     "h.Graph().addvariable()": "Graph.addvariable",
     "neuron.rxd.Region": "neuron.rxd.Region",
+    "from neuron import coreneuron; coreneuron.enable = True": "setting neuron.coreneuron.enable",
+    "h.nrnversion(3)": "no build of NEURON",
+    "h.execerror('too', 'bad')": "RuntimeError: too bad",
+    "h.rates_hh(0)": "call h.setdata_hh(segment) first",
+    "h.Section().insert('hh').minf_hh = 1": "setting minf_hh, which follows from the voltage",
+    "h.Vector(1).play(h.Section().insert('hh')._ref_mtau_hh, 1)": "mtau_hh, which follows from the voltage",
+    "soma.pt3dstyle(1, 2)": "1 with x, y and z",
+    "h.Import3d_SWC_read().sections": "call its input(file) first",
     "h.Vector([1], 5)": "only after a size",
     "h.Vector(2).sqrt(3)": "up to 0 numbers",
     "h.Vector(2).indgen(0, 1, 1, 1)": "up to three numbers",
@@ -50,6 +58,20 @@ def test_mistakes_are_named_and_no_argument_is_dropped(job):
     """
     for error, (statement, part) in zip(job(0, source).value, MISTAKES.items(), strict=True):
         assert part in str(error), statement
+
+
+def test_the_stand_in_has_the_names_that_scripts_import_and_ask_for(job):
+    source = f"""
+        import sys
+        sys.path.insert(0, {str(ROOT / "bbs/stand_in")!r})
+        from neuron import *
+        from nrn import *
+        import neuron.config
+        soma = Section().insert("hh")
+        features = [neuron.config.arguments[f"NRN_ENABLE_{{name}}"] for name in ("MPI", "RX3D")]
+        show([version, neuron.__version__, features, h.List("PythonObject").count(), soma.minf_hh, psection(soma)])
+    """
+    assert job(0, source).value == ["9.0.2", "9.0.2", [True, False], 0, 0, 1]
 
 
 def test_mod_files_give_units_ions_and_a_vecstim_of_their_own(job, tmp_path):
