@@ -106,7 +106,7 @@ class Random(Strict):
         return self._pick()
 
     def _select(self, pick: Callable[[], float], *distribution: object) -> float:
-        self._pick, self._distribution = pick, distribution
+        vars(self).update(_pick=pick, _distribution=distribution)  # scripts select for each draw, and `Strict` is slow
         return pick()
 
     def uniform(self, low: float, high: float) -> float:
