@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import os
 import re
@@ -184,9 +185,14 @@ class File(Strict):
         return self._take_while(is_space=False)
 
     def scanvar(self) -> float:
-        """The next number. Words that do not start with one are skipped. Raises EOFError if none is left."""
+        """The next number. Words that do not start with one are skipped.
+
+        Raises EOFError if none is left, and ValueError if the file is in UTF-16.
+        """
         while word := self._word():
-            if number := _NUMBER.match(word):
+            if word.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+                raise ValueError(f"{self!r} is in UTF-16; save it as UTF-8, or use optimize.read_trace")
+            if number := _NUMBER.match(word.removeprefix(codecs.BOM_UTF8)):
                 self._take_while(is_space=True)  # so that eof() holds after the last
                 return float(number[0])
         raise EOFError(f"{self!r} has no more numbers")

@@ -42,6 +42,11 @@ class VClampPoint(PointObject):
             return Elements([f"{array}{level}" for level in (1, 2, 3)], read, instance.write)
         return super().__getattr__(name)
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in ("dur", "amp"):
+            raise TypeError(f"VClamp.{name} is an array of three levels; set one, as in clamp.{name}[0] = {value!r}")
+        super().__setattr__(name, value)
+
 
 class IntegratorPoint(PointObject):
     """NEURON moves time constants apart at each start, and that lasts."""

@@ -3,6 +3,8 @@
 import pytest
 from launching import ROOT
 
+from bbs import h
+
 pytestmark = pytest.mark.usefixtures("compiled")
 
 MISTAKES = {
@@ -134,3 +136,18 @@ def test_clamps_and_integrators_run_in_a_network_and_outlast_a_cell_file(job):
     v, spikes = job(0, source).value
     assert v == pytest.approx(-20, abs=1e-3)
     assert spikes == pytest.approx([6.931471805599453] * 9)  # taum times the logarithm of 2
+
+
+def test_files_with_a_byte_order_mark_and_a_whole_array_of_a_clamp(tmp_path):
+    def scanned(encoding):
+        (tmp_path / "numbers.txt").write_text("1\n2\n", encoding)
+        file, vector = h.File(), h.Vector()
+        file.ropen(tmp_path / "numbers.txt")
+        vector.scanf(file)
+        return list(vector)
+
+    assert scanned("utf-8-sig") == [1, 2]
+    with pytest.raises(ValueError, match="is in UTF-16"):
+        scanned("utf-16")
+    with pytest.raises(TypeError, match=r"clamp\.amp\[0\] = 3"):
+        h.VClamp().amp = 3
