@@ -36,7 +36,8 @@ class Timers:
     @property
     def on_events(self) -> float:
         """The parts that compiled code times itself."""
-        return self.part(Part.SEND) + self.part(Part.EVENT) + self.part(Part.TRANSFER) + self.part(Part.JOINTS)
+        send, event, _, transfer, joints = self.kernel.tolist()
+        return float(send + event + transfer + joints)
 
     def add_run(self, seconds: float, waited: float, on_events: float) -> None:
         """The rest of these seconds went into the cells' steps."""

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..model.builtin import _hh_rates
+from ..model.builtin import hh_rates
 from .base import Holder, Pointer, register
 
 RATES = ("minf", "hinf", "ninf", "mtau", "htau", "ntau")  # in NEURON's order
@@ -32,7 +32,7 @@ def _now() -> tuple[int, float]:
 
 
 def _exact(voltages: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.array([_hh_rates(v) for v in voltages.tolist()], float).reshape(-1, len(_COLUMNS))
+    return np.array([hh_rates(v) for v in voltages.tolist()], float).reshape(-1, len(_COLUMNS))
 
 
 @cache

@@ -8,7 +8,7 @@ from .expression import Value, exp, log, maximum, minimum, vtrap, where
 from .mechanism import ArtificialCell, Channel, PointProcess, State
 
 
-def _hh_rates(v: Value) -> tuple[Value, ...]:
+def hh_rates(v: Value) -> tuple[Value, ...]:
     """The steady state and the time constant at 6.3 °C of m, h and n."""
     rates = (
         (0.1 * vtrap(-(v + 40), 10), 4 * exp(-(v + 65) / 18)),
@@ -38,7 +38,7 @@ class hh(Channel):
 
     def kinetics(self, v: Value) -> None:
         q10 = 3 ** ((self.celsius - 6.3) / 10)
-        minf, mtau, hinf, htau, ninf, ntau = self.tabulated(_hh_rates, v, -100, 100, 200)
+        minf, mtau, hinf, htau, ninf, ntau = self.tabulated(hh_rates, v, -100, 100, 200)
         self.m.gate(steady=minf, tau=mtau / q10)
         self.h.gate(steady=hinf, tau=htau / q10)
         self.n.gate(steady=ninf, tau=ntau / q10)
