@@ -66,6 +66,7 @@ if threads > 1:
     h.load_file("stdrun.hoc")
     h.load_file("loadbal.hoc")
     kept.append(balancer := h.LoadBalance())
+    balancer.cpu_complexity()  # NEURON lists its sections here
     balancer.thread_partition(0)
 if way == "split":
     pc.multisplit()

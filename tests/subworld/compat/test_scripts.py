@@ -150,4 +150,4 @@ def test_files_with_a_byte_order_mark_and_a_whole_array_of_a_clamp(tmp_path):
     with pytest.raises(ValueError, match="is in UTF-16"):
         scanned("utf-16")
     with pytest.raises(TypeError, match=r"clamp\.amp\[0\] = 3"):
-        h.VClamp().amp = 3
+        h.VClamp((_soma := h.Section())(0.5)).amp = 3
