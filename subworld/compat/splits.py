@@ -100,3 +100,5 @@ class ParallelSplits:
         if any(section is not sec for section in joints.sections_with(sid)):
             raise ValueError(f"ranks {rank} and {host} share a split cell already; multisplit allows more")
         joints.add(sec, sec.orientation(), sid)
+
+    splitcell_connect = splitcell  # NEURON's manual has both names

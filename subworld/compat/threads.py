@@ -24,6 +24,10 @@ class ParallelThreads:
             runtime.threads = partition.threads if parallel else 1
         return partition.threads
 
+    def nworker(self) -> int:
+        """How many threads run at the same time, or 0 if there is only the script's own."""
+        return runtime.threads if runtime.threads > 1 else 0
+
     def partition(self, thread: int | None = None, roots: Iterable[Section] | None = None) -> None:
         """Gives the `thread` the cells or pieces with these `roots`. With no arguments, we choose again for all.
 

@@ -34,7 +34,7 @@ def test_a_partition_places_the_cells_and_the_other_calls_report_on_the_threads(
         found["homes"] = [pc.sec_in_thread(sec=section) for section in (*somas, dend)]
         found["placed"] = [runtime.simulation.thread_of(section._place.number) for section in (*somas, dend)]
         found["roots"] = list(map(str, pc.get_partition(0)))
-        found["clock"] = [pc.t(2), pc.dt(1), pc.thread_stat()]
+        found["clock"] = [pc.t(2), pc.dt(1), pc.thread_stat(), pc.nworker()]
         found["work"] = [sum(map(pc.thread_ctime, range(3))), pc.thread_how_many_proc()]
         state = h.SaveState()
         state.save()
@@ -52,7 +52,7 @@ def test_a_partition_places_the_cells_and_the_other_calls_report_on_the_threads(
     assert found["shared"] == found["after"] == found["alone"] and found["chosen"] == [found["alone"], True]
     assert found["homes"] == found["placed"] == [2, 0, 1, 0, 1] and found["thread"] == 0
     assert found["roots"] == ["soma1", "soma3"] and found["busywait"] == [0, 1]
-    assert found["clock"] == [pytest.approx(5), 0.025, 0] and min(found["work"]) > 0
+    assert found["clock"] == [pytest.approx(5), 0.025, 0, 3] and min(found["work"]) > 0
     parts = "soma1 is in no thread's partition", "no thread 3 of 3", "no thread 3 of 3", "dend, which is not a root"
     parts += "IClamp[0] is none", "the number of a thread"
     assert [part in error for part, error in zip(parts, found["errors"], strict=True)] == [True] * 6

@@ -71,7 +71,7 @@ def test_splitcell_its_mistakes_and_a_piece_that_fails(job, compiled):
             if not split:
                 parts[1].connect(parts[0](0))
             elif parts:
-                pc.splitcell(1 - pc.id(), sec=parts[0])
+                (pc.splitcell, pc.splitcell_connect)[pc.id()](1 - pc.id(), sec=parts[0])
             if pc.id() == 0 or not split:
                 clamp = h.IClamp(parts[0](0.9))
                 clamp.dur, clamp.amp = 5, 0.3
