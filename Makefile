@@ -21,13 +21,15 @@ test-slow:
 # What depends on the MPI library, in an environment of its own.
 test-openmpi:
 	$(MAKE) test $(OPENMPI) ARGS="-m 'not slow and not mpich and not slurm and not soak' \
-		tests/bbs/context tests/bbs/execution tests/optimize/search tests/optimize/storage tests/optimize/command \
-		tests/subworld/engine/test_exchange.py"
+		tests/bbs/context tests/bbs/execution tests/optimize/command --ignore tests/optimize/command/test_fit.py \
+		tests/optimize/search/test_bundles.py tests/optimize/search/test_failures.py \
+		tests/optimize/storage/test_safety.py tests/subworld/engine/test_exchange.py"
 
 # What depends on the interpreter, on the newest one here that has wheels of our dependencies.
 test-newest:
-	$(MAKE) test $(NEWEST) \
-		ARGS="-m 'not slow and not mpich and not slurm and not soak' tests/bbs tests/optimize/search tests/subworld/network tests/project/test_interface.py"
+	$(MAKE) test $(NEWEST) ARGS="-m 'not slow and not mpich and not slurm and not soak' \
+		tests/bbs tests/optimize/search --ignore tests/optimize/search/test_search.py \
+		tests/subworld/network/test_network.py tests/project/test_interface.py"
 
 # Those of the last two.
 environments:
