@@ -28,6 +28,7 @@ from .courier import Courier, courier_of
 
 Value = TypeVar("Value")
 
+_CALLBACKS = 0.1  # seconds for which done() waits for those that another thread is calling
 _NOT_YOURS = "a future belongs to the task that submitted it; other threads can use only those of the main thread"
 
 
@@ -128,11 +129,14 @@ class Future(futures.Future[Any]):
 
     def done(self) -> bool:
         """Whether the task has ended or was cancelled. Asking lets the board move on."""
-        if self._courier.is_here:
-            self._drive(self._is_over, 0)
-            return self._is_over()
-        self._await()
-        return super().done()
+        if not self._courier.is_here:
+            self._await()
+            return super().done()
+        self._drive(self._is_over, 0)
+        if not super().done():
+            return False
+        self._drive(self._is_over, _CALLBACKS)  # one of them may have woken the asker, as asyncio's does
+        return True
 
     def running(self) -> bool:
         """Whether the task has started and not yet ended."""

@@ -70,3 +70,17 @@ def test_dask(job, ranks):
         pc.done()
     """
     assert job(ranks, source).value == [list(range(20)), ranks > 0]
+
+
+def test_a_future_is_done_for_whoever_its_callback_has_woken(job):
+    """asyncio asserts that, and hangs otherwise."""
+    source = """
+        import threading
+        pc, called, asked = ParallelContext(), threading.Event(), threading.Event()
+        future = pc.executor().submit(time.sleep, 0.01)
+        future.add_done_callback(lambda _: (called.set(), asked.wait(5)))
+        called.wait()
+        show(future.done())
+        asked.set()
+    """
+    assert job(0, source).value is True
