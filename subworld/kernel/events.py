@@ -7,7 +7,7 @@ from heapq import heappush
 import numpy as np
 from numpy.typing import NDArray
 
-from .native import compiled, inner, widen
+from .native import compiled, inner, integers, widen
 from .queues import room_for, route
 from .tables import EVENT, SPIKE, Integers, Live, Records
 
@@ -62,16 +62,23 @@ def take_log(live: Live) -> Records:
 
 
 @inner
+def place_of(gid: int, address: int, count: int) -> int:
+    """Among so many sorted gids at the address, or -1."""
+    gids, low, high = integers(address), 0, count
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if gids[middle] < gid else (low, middle)
+    return low if low < count and gids[low] == gid else -1
+
+
+@inner
 def hear(live: Live, time: float, gid: int) -> bool:
     """Returns whether the spike has a target here."""
     sources = live.tables.sources
-    low, high = 0, len(sources)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if sources[middle] < gid else (low, middle)
-    if low == len(sources) or sources[low] != gid:
+    source = place_of(gid, widen(sources.ctypes.data), len(sources))
+    if source < 0:
         return False
-    live.heard.append((time, low))
+    live.heard.append((time, source))
     return True
 
 

@@ -6,7 +6,7 @@ was, and the gid's place among those of the route. A time between two steps keep
 
 from __future__ import annotations
 
-from .events import hear
+from .events import hear, place_of
 from .native import doubles, inner, integers, octets
 from .post import DUE, HEADER, LAST, MORE, Post, length_of, seal
 from .tables import SPIKE_LAG, Live, Record
@@ -35,16 +35,6 @@ def _take(at: int) -> tuple[int, int]:
 
 
 @inner
-def _place_of(route: Record, gid: int) -> int:
-    """Among the route's gids, or -1."""
-    gids, low, high = integers(route.gids), 0, route.gid_count
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if gids[middle] < gid else (low, middle)
-    return low if low < route.gid_count and gids[low] == gid else -1
-
-
-@inner
 def _age(live: Live, time: float, step: int) -> int:
     """1 for a spike at the start of this step, 2 for one a step before, and so on; 0 for any other time."""
     then = round((time - live.clock[0]) / live.tables.settings[0].dt)
@@ -60,7 +50,7 @@ def _write(live: Live, state: Record, route: Record, step: int) -> int:
         at += 8
     for k in range(live.swapped + route.spikes_done, len(live.log) if route.gid_count else 0):
         time, gid = live.log[k]
-        place = _place_of(route, gid)
+        place = place_of(gid, route.gids, route.gid_count)
         if place < 0:
             continue
         age = 0

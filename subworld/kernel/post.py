@@ -90,6 +90,13 @@ def _mark_of(route: Record) -> int:
 
 
 @inner
+def _start(transfer: int, state: Record, route: Record) -> None:
+    """`transfer` is MPI's Isend or Irecv."""
+    _checked(call(transfer, route.letter, route.length, state.BYTE, route.peer, state.tag, state.comm, route.request))
+    route.stage = MOVING
+
+
+@inner
 def _has_moved(state: Record, route: Record) -> bool:
     integers(state.scratch)[0] = 0
     _checked(call(state.Test, route.request, state.scratch, state.scratch + 16))
@@ -116,20 +123,8 @@ def _send(state: Record, route: Record) -> int:
                 return ARRIVED
             seal(route, widen(HEADER), widen(LEAVING))
         if route.stage == DUE:
-            _checked(
-                call(
-                    state.Isend,
-                    route.letter,
-                    route.length,
-                    state.BYTE,
-                    route.peer,
-                    state.tag,
-                    state.comm,
-                    route.request,
-                )
-            )
+            _start(state.Isend, state, route)
             state.letters, state.bytes = state.letters + 1, state.bytes + route.length
-            route.stage = MOVING
         if not _has_moved(state, route):
             return WAITING
         route.stage, route.is_closed = IDLE, _mark_of(route) != MORE
@@ -147,19 +142,7 @@ def _receive(state: Record, route: Record) -> int:
                 return WAITING
             if route.length > route.room:
                 return CRAMPED
-            _checked(
-                call(
-                    state.Irecv,
-                    route.letter,
-                    route.length,
-                    state.BYTE,
-                    route.peer,
-                    state.tag,
-                    state.comm,
-                    route.request,
-                )
-            )
-            route.stage = MOVING
+            _start(state.Irecv, state, route)
         if not _has_moved(state, route):
             return WAITING
         route.stage, route.is_closed = IDLE, _mark_of(route) != MORE
