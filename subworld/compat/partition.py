@@ -16,10 +16,6 @@ class Partition:
         self.threads = 1
         self._roots: dict[int, list[ref[Section]]] = {}
 
-    @property
-    def is_set(self) -> bool:
-        return bool(self._roots)
-
     def resize(self, threads: int) -> None:
         if threads != self.threads:
             self.threads = threads
@@ -45,7 +41,7 @@ class Partition:
 
     def homes(self) -> dict[Section, int]:
         """The thread of each root, or nothing if the script has not chosen."""
-        if not self.is_set:
+        if not self._roots:
             return {}
         found: dict[Section, int] = {}
         for thread in self._roots:

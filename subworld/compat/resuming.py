@@ -12,7 +12,7 @@ import numpy as np
 from ..engine.checkpoint import Checkpoint, joined
 from ..engine.inventory import Inventory, catch_up_with_plays
 from ..engine.simulation import Simulation
-from ..engine.statefile import on_all_ranks, pieces_of, read_together, shares_in, write_together, write_whole
+from ..engine.statefile import bytes_of, on_all_ranks, read_together, shares_in, write_together, write_whole
 from ..engine.wiring import name_by_gid
 from ..model.builtin import NetStim
 from ..model.mechanism import Mechanism, ModelError, Stream, remembered
@@ -135,7 +135,7 @@ class ByGid:
         if names == 1:
             write_together(self._group, path, mine)
         elif names == self._group.size:
-            on_all_ranks(self._group, "BBSaveState.save", lambda: write_whole(path, pieces_of([mine])))
+            on_all_ranks(self._group, "BBSaveState.save", lambda: write_whole(path, bytes_of([mine])))
         else:
             raise ValueError("BBSaveState.save takes one name for all ranks, or a name of its own for each")
 
@@ -161,7 +161,7 @@ class ByGid:
     # NEURON's two kinds of folder, with a file for the time and one for each gid
 
     def files(self) -> Iterator[tuple[int, bytes]]:
-        return ((gid, b"".join(pieces_of([cell]))) for gid, cell in self._capture().by_gid())
+        return ((gid, b"".join(bytes_of([cell]))) for gid, cell in self._capture().by_gid())
 
     def _save_folder(self, folder: Path, write: Callable[[int | None, bytes], None]) -> None:
         """`write` takes a gid, or None for the time, and the content of its file."""

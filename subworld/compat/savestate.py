@@ -5,27 +5,17 @@ from __future__ import annotations
 import math
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, ClassVar
 from weakref import WeakSet
 
 from ..model.mechanism import ModelError
 from .base import Strict
+from .files import File
 from .points import PointObject
 
 if TYPE_CHECKING:
     from ..engine.checkpoint import Checkpoint
     from .vector import Vector
-
-
-@runtime_checkable
-class File(Protocol):
-    """What `SaveState` uses of an `h.File`."""
-
-    def getname(self) -> str: ...
-    def close(self) -> object: ...
-    def ropen(self, name: str) -> object: ...
-    def aopen(self, name: str) -> object: ...
-    def seek(self, offset: int) -> object: ...
 
 
 def _name_of(file: File, close: float) -> str:
@@ -83,11 +73,11 @@ class SaveState(Strict):
             ModelError: Nothing is saved.
             OSError: The file cannot be written.
         """
-        from ..engine.statefile import pieces_of, write_whole
+        from ..engine.statefile import bytes_of, write_whole
 
         name, saved = _name_of(file, close), self._present()
         file.close()
-        write_whole(Path(name), pieces_of([saved]))
+        write_whole(Path(name), bytes_of([saved]))
         if not close:
             file.aopen(name)
         return 1.0

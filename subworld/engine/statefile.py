@@ -48,7 +48,7 @@ def _decoded(content: bytes) -> Checkpoint:
     return share
 
 
-def pieces_of(shares: Iterable[Checkpoint]) -> Iterator[bytes]:
+def bytes_of(shares: Iterable[Checkpoint]) -> Iterator[bytes]:
     """The bytes of a file. An empty share ends it, so that other data may follow."""
 
     def framed(content: bytes) -> tuple[bytes, bytes]:
@@ -152,7 +152,7 @@ def write_together(group: Group, path: Path, mine: Checkpoint) -> None:
         shares = fetched()
         try:
             if group.rank == 0:
-                write_whole(path, pieces_of(shares))
+                write_whole(path, bytes_of(shares))
         except OSError:
             _exhaust(shares)  # the others still wait to hand theirs over
             raise
