@@ -22,6 +22,8 @@ from .vector import VECTORS, Array, Attachment, Vector
 
 Senders = dict[int, ref[PointObject]]  # by gid
 
+_MOST_SUMMED = 10_000_000
+
 
 def tap_of(pointer: Pointer) -> Tap | None:
     """None if its owner is no longer part of the model."""
@@ -45,7 +47,7 @@ class Recorder:
         if is_first:
             self._next = times[0]
         elif times[0] != self._reached:
-            self._next = (math.floor(times[0] / interval + 1e-9) + 1) * interval
+            self._next = _summed(interval, math.floor(times[0] / interval + 1e-9) + 1)
         due = np.add.accumulate([self._next, *[interval] * (int((times[-1] - times[0]) / interval) + 3)])
         count = due.searchsorted(times[-1], "right")
         self._reached, self._next = times[-1], due[count]
@@ -74,6 +76,11 @@ class Recorder:
             vector._extend(due)
         else:  # NEURON stores the start of the step in which each falls
             vector._extend(times[np.maximum(times.searchsorted(due) - 1, 0)])
+
+
+def _summed(interval: float, count: int) -> float:
+    """As a recording from t = 0 has summed it, unless a script has set the time to where none has been."""
+    return float(np.full(count, interval).cumsum()[-1]) if 0 < count < _MOST_SUMMED else count * interval
 
 
 class CountRecorder(NamedTuple):

@@ -140,8 +140,12 @@ def simulate(seed):
     pc.spike_record(-1, times, sources)
     pc.set_maxstep(10)
     h.finitialize(luck.uniform(-70, -60))
-    for until in (17.3, 25 if has_gaps else 60):  # gaps need an exchange at every step, which is slow on few cores
-        pc.psolve(until)
+    pc.psolve(17.3)
+    if seed % 2 and not has_gaps:  # a stretch is taken back; with gaps that is a listed difference
+        (state := h.SaveState()).save()
+        pc.psolve(luck.uniform(18, 22))
+        state.restore()
+    pc.psolve(25 if has_gaps else 60)  # gaps need an exchange at every step, which is slow on few cores
     results = {f"{seed} {gid} {k}": np.array(trace) for gid in cells for k, trace in enumerate(cells[gid].traces)}
     results |= {f"{seed} {gid} spikes": np.array(times)[np.array(sources) == gid] for gid in cells}
     pc.gid_clear()
